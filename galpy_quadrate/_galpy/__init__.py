@@ -1,0 +1,1 @@
+"""Units, and every use of a private attribute of galpy."""

@@ -1,0 +1,1 @@
+"""galpy Potential subclasses."""
