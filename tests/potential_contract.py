@@ -178,7 +178,9 @@ class PotentialContract:
             in_c, in_python = orbit(), orbit()
             in_c.integrate(times, pot, method="dop853_c")
             in_python.integrate(times, pot, method="dop853")
-            assert_allclose(in_c.getOrbit(), in_python.getOrbit(), rtol=1e-8, atol=1e-9)
+            for name in ("x", "y", "r", "vx", "vy"):  # the two wrap phi differently
+                actual, expected = getattr(in_c, name)(times), getattr(in_python, name)(times)
+                assert_close_on_scale(actual, expected, abs(expected).max(), 1e-8)
 
     def test_spherical_actions_are_conserved(self, pot):
         if not (self.spherical and self.attractive):
