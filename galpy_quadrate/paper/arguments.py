@@ -1,0 +1,151 @@
+"""The arguments that the formulas share, and their ranges.
+
+Inside this package an orbit's shape is its `spread`, artanh(e) = ln(u_p/u_a)/2, which keeps its
+digits both where e is tiny and where e rounds to 1.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .numerics import Array, formula
+
+__all__ = [
+    "METHODS",
+    "Eccentricity",
+    "as_alpha",
+    "as_amplitude",
+    "as_floats",
+    "as_positive",
+    "as_shape",
+    "check_choice",
+    "gamma_of",
+    "k_of",
+    "report_unsolved",
+    "require",
+]
+
+METHODS = ("epicyclic", "moment", "moment-4/3", "4-point", "8-point", "perturbed")
+
+
+@dataclass(frozen=True, eq=False)
+class Eccentricity:
+    """An eccentricity held as artanh(e), to pass for `e` where a float would round to 1."""
+
+    artanh: ArrayLike
+
+    @classmethod
+    @formula
+    def from_apsides(cls, alpha: ArrayLike, rperi: ArrayLike, rap: ArrayLike) -> "Eccentricity":
+        """The eccentricity of the orbit between these radii (eq2)."""
+        rperi, rap = as_positive("rperi", rperi), as_floats("rap", rap)
+        require(rap < rperi, rap, "rap must be at least rperi")
+        return cls(k_of(as_alpha(alpha)) / 2 * np.log1p((rap - rperi) / rperi))
+
+    def __float__(self) -> float:
+        return float(np.tanh(self.artanh))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(np.tanh(self.artanh), dtype=dtype)
+
+
+def k_of(alpha: Array) -> Array:
+    """The power in (ell/r)^k: 2 - alpha, and 2 for the logarithm and for positive powers."""
+    return np.minimum(2 - alpha, 2.0)
+
+
+def gamma_of(alpha: Array) -> Array:
+    """alpha/k = 1 - sigma. A positive power shares it, and so q(e), with its S1 partner."""
+    return abs(alpha) / k_of(alpha)
+
+
+def require(wrong: Any, values: Any, rule: str) -> None:
+    """Raise where `wrong`, quoting the first offending value. NaN is never wrong: it propagates."""
+    if np.any(wrong):
+        wrong, values = np.broadcast_arrays(wrong, values)
+        raise ValueError(f"{rule}; got {float(values[wrong][0])!r}")
+
+
+def as_floats(name: str, values: Any) -> Array:
+    """Plain floats. A unit would be dropped silently, so any but radians or none is refused."""
+    if hasattr(values, "unit"):
+        if values.unit.physical_type == "angle" and name in ("phi", "eta"):
+            return np.asarray(values.to_value("rad"), dtype=float)
+        if values.unit.physical_type != "dimensionless":
+            raise TypeError(
+                f"{name} is in {values.unit}, but the paper's formulas take plain numbers; "
+                "strip the units, or use QuadratedOrbit"
+            )
+        values = values.to_value("")
+    return np.asarray(values, dtype=float)
+
+
+def as_positive(name: str, values: ArrayLike) -> Array:
+    array = as_floats(name, values)
+    require((array <= 0) | np.isinf(array), array, f"{name} must be positive and finite")
+    return array
+
+
+def as_alpha(alpha: ArrayLike) -> Array:
+    array = as_floats("alpha", alpha)
+    require(
+        (array >= 2) | np.isinf(array),
+        array,
+        "alpha, in Phi = -A r^-alpha, must be finite and below 2 for orbits to be stable "
+        "(galpy's PowerSphericalPotential takes alpha + 2)",
+    )
+    return array
+
+
+def as_shape(alpha: ArrayLike, e: ArrayLike) -> tuple[Array, Array]:
+    """Checked (alpha, spread), broadcast together."""
+    if isinstance(e, Eccentricity):
+        spread = as_floats("e", e.artanh)
+        require(spread < 0, spread, "artanh(e) must not be negative")
+    else:
+        e = as_floats("e", e)
+        require(
+            (e < 0) | (e > 1),
+            e,
+            "e must lie between 0 and 1 (for unbound orbits see paper.deflection and "
+            "QuadratedOrbit.from_impact)",
+        )
+        spread = np.arctanh(e)
+    alpha, spread = np.broadcast_arrays(as_alpha(alpha), spread)
+    return alpha, np.where(np.isnan(alpha), np.nan, spread)
+
+
+def as_amplitude(alpha: Array, A: ArrayLike | None) -> Array:
+    """A in Phi = -A r^-alpha, or in Phi = A ln r; by default the attractive one of size 1."""
+    sign = np.where(alpha < 0, -1.0, 1.0)
+    if A is None:
+        return sign
+    A = as_floats("A", A)
+    require(
+        (A * sign <= 0) | np.isinf(A),
+        A,
+        "A must be finite and attractive: positive for alpha >= 0, negative for alpha < 0",
+    )
+    return A
+
+
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+
+
+def report_unsolved(unsolved: Any, solved: Any, reason: str) -> None:
+    """Say why some orbits have no answer: by an error if none has, else by a warning."""
+    if not np.any(unsolved):
+        return
+    if not np.any(solved):
+        raise ValueError(reason)
+    warnings.warn(
+        f"NaN for {np.count_nonzero(unsolved)} of {np.size(unsolved)} orbits: {reason}",
+        RuntimeWarning,
+        stacklevel=2,
+    )

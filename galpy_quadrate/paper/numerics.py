@@ -1,0 +1,113 @@
+"""Elementary functions without their cancellations, and the solvers that the formulas share."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import NDArray
+from scipy.optimize.elementwise import find_root
+from scipy.special import exprel, factorial, zeta
+
+__all__ = [
+    "Array",
+    "decay",
+    "exp_tail",
+    "formula",
+    "log1p_ratio",
+    "log_sinhc",
+    "log_sinhc_slope",
+    "solve",
+    "split_turns",
+    "x_minus_sin",
+]
+
+Array = NDArray[np.float64]
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_ODD_TAIL = 1 / factorial(np.arange(3, 23, 2))
+_EXP_TAIL = 1 / factorial(np.arange(2, 20))
+_ORDERS = np.arange(1, 19)
+_LOG_SINHC = -((-1.0) ** _ORDERS) * zeta(2 * _ORDERS) / (_ORDERS * np.pi ** (2 * _ORDERS))
+
+
+def formula(function: Callable[P, T]) -> Callable[P, T]:
+    """Return scalars for scalars, and keep NumPy quiet about the branches that `where` drops."""
+
+    def unwrap(value: Any) -> Any:
+        return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        with np.errstate(all="ignore"):
+            result: Any = function(*args, **kwargs)
+        if isinstance(result, tuple):
+            return cast(T, getattr(result, "_make", tuple)(map(unwrap, result)))
+        return unwrap(result)
+
+    return wrapper
+
+
+def decay(rate: Any, x: Any) -> Array:
+    """(1 - exp(-rate x))/rate, also at rate = 0 and for infinite x."""
+    return np.where(np.isinf(x), 1 / np.where(rate > 0, rate, 0.0), x * exprel(-rate * x))
+
+
+def exp_tail(x: Any) -> Array:
+    """(exp(x) - 1 - x)/x^2."""
+    return np.where(abs(x) < 1, polyval(x, _EXP_TAIL), (np.expm1(x) - x) / x**2)
+
+
+def log1p_ratio(x: Any) -> Array:
+    """ln(1 + x)/x."""
+    return np.where(x == 0, 1.0, np.log1p(x) / x)
+
+
+def x_minus_sin(x: Any) -> Array:
+    """x - sin(x)."""
+    return np.where(abs(x) < 1, x**3 * polyval(-(x**2), _ODD_TAIL), x - np.sin(x))
+
+
+def log_sinhc(x: Any) -> Array:
+    """ln(sinh(x)/x)."""
+    x = abs(x)
+    small = np.log1p(x**2 * polyval(x**2, _ODD_TAIL))
+    return np.where(x < 1, small, x + np.log(-np.expm1(-2 * x) / (2 * x)))
+
+
+def log_sinhc_slope(x: Any, y: Any) -> Array:
+    """The divided difference of `log_sinhc` between x >= 0 and y >= 0, however close they are."""
+    low, high = np.minimum(x, y), np.maximum(x, y)
+    gap = high - low
+
+    series, homogeneous, power = 0.0, 1.0, 1.0
+    for coefficient in _LOG_SINHC:
+        series = series + coefficient * homogeneous
+        power = power * low**2
+        homogeneous = homogeneous * high**2 + power
+
+    tail = 2 * exprel(-2 * gap) / np.expm1(2 * low)
+    close = 1 + tail * log1p_ratio(tail * gap) - log1p_ratio(gap / low) / low
+    apart = (log_sinhc(high) - log_sinhc(low)) / gap
+    return np.where(high < 1, (low + high) * series, np.where(gap < low, close, apart))
+
+
+def split_turns(angle: Any, period: Any = 2 * np.pi) -> tuple[Array, Array]:
+    """Whole periods, and the rest, which lies within half a period of zero."""
+    turns = np.round(angle / period)
+    return turns, np.where(turns == 0, angle, angle - turns * period)
+
+
+def solve(function: Callable[..., Any], low: Any, high: Any, *args: Any) -> Array:
+    """The zero of `function(x, *args)`, element by element, which rises from `low` to `high`.
+
+    A zero that rounding has pushed past an end is put at that end.
+    """
+    low, high, *rest = np.broadcast_arrays(np.asarray(low, float), np.asarray(high, float), *args)
+    result = find_root(function, (low, high), args=tuple(rest), tolerances={"fatol": 0.0})
+    at_low, at_high = result.f_bracket
+    beyond = np.where(at_low >= 0, low, np.where(at_high <= 0, high, np.nan))
+    root = np.where(result.status == -1, beyond, result.x)
+    return np.where(np.isnan(at_low) | np.isnan(at_high), np.nan, root)

@@ -1,0 +1,153 @@
+"""The orbit in three dimensions, through the rotating eccentricity vector (Section 2.4).
+
+Vectors are Cartesian, along the last axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import (
+    Eccentricity,
+    as_alpha,
+    as_amplitude,
+    as_floats,
+    as_positive,
+    gamma_of,
+    k_of,
+    report_unsolved,
+    require,
+)
+from .conversions import attraction, ell_of, level_of_energy, spread_at_level
+from .numerics import Array, exp_tail, formula, log1p_ratio
+from .precession import m as m_of
+from .remainder import remainder_at
+
+__all__ = [
+    "VectorOrbit",
+    "as_vectors",
+    "eccentricity_vector",
+    "orbit_from_state",
+    "position",
+    "velocity",
+]
+
+_ZERO_ENERGY = 16 * np.finfo(float).eps  # of the potential: what rounding leaves of an exact 0
+
+
+class VectorOrbit(NamedTuple):
+    """An orbit as the paper describes it, at one moment."""
+
+    alpha: Array
+    ell: Array
+    m: Array
+    e: Array  # the eccentricity vector
+    h: Array  # the angular momentum
+    direction: Array  # the unit vector towards the particle
+
+
+def as_vectors(name: str, values: ArrayLike) -> Array:
+    array = as_floats(name, values)
+    if array.shape[-1:] != (3,):
+        raise ValueError(f"{name} must have (x, y, z) along its last axis; got shape {array.shape}")
+    return array
+
+
+@formula
+def orbit_from_state(
+    alpha: ArrayLike,
+    position: ArrayLike,
+    velocity: ArrayLike,
+    A: ArrayLike | None = None,
+    method: str = "8-point",
+) -> VectorOrbit:
+    """The bound orbit through one position and velocity in Phi = -A r^-alpha (after eq24).
+
+    e comes from the energy, ell from eq17 and m from `method`. The orbit passes through the given
+    position with the given angular momentum; its radial velocity there is that of eq24.
+    """
+    alpha = as_alpha(alpha)
+    A = as_amplitude(alpha, A)
+    x, v = as_vectors("position", position), as_vectors("velocity", velocity)
+    h = np.cross(x, v)
+    r, size = np.linalg.norm(x, axis=-1), np.linalg.norm(h, axis=-1)
+    radial = np.sum(x * v, axis=-1) / r
+
+    potential = np.where(alpha == 0, A * np.log(r), -A * r**-alpha)
+    energy = np.sum(v * v, axis=-1) / 2 + potential
+    energy = np.where((alpha > 0) & (abs(energy) < _ZERO_ENERGY * abs(potential)), 0.0, energy)
+    unsolved = ((alpha > 0) & (energy > 0)) | (size == 0)
+    report_unsolved(
+        unsolved,
+        ~unsolved,
+        "the orbit must be bound and not exactly radial (see paper.impact_from_state for unbound "
+        "orbits, and QuadratedOrbit for both)",
+    )
+    size = np.where(unsolved, np.nan, size)
+
+    # Near a circular orbit the energy is measured from the bottom of the effective potential.
+    guiding = (size**2 / attraction(alpha, A)) ** (1 / (2 - alpha))
+    z = np.log(r / guiding)
+    well = z**2 * (2 * exp_tail(-2 * z) - alpha * exp_tail(-alpha * z))
+    delta = ((radial * guiding / size) ** 2 + 2 * well) / (2 - alpha)  # Delta/alpha
+    near_circular = delta * log1p_ratio(-alpha * delta)
+    level = np.where(delta < 0.25, near_circular, level_of_energy(alpha, A, energy, size))
+    spread = spread_at_level(alpha, level)
+    ell, e = ell_of(alpha, A, size, spread), np.tanh(spread)
+
+    # The true radial velocity gives e sin(eta), which fixes the phase at the apsides too.
+    along = np.expm1(k_of(alpha) * np.log(ell / r))
+    cosine = np.where(e > 0, np.clip(along / e, -1, 1), 1.0)
+    steepness = np.sqrt(1 + remainder_at(gamma_of(alpha), spread, cosine))
+    eta = np.arctan2(radial * r * (1 + along) / (size * steepness), along)
+    direction = x / r[..., None]
+    vector = e[..., None] * _turned(direction, h, -eta)
+    m = m_of(alpha, Eccentricity(spread), method)
+    return VectorOrbit(alpha, ell, m, vector, h, direction)
+
+
+@formula
+def eccentricity_vector(orbit: VectorOrbit, phi: ArrayLike) -> Array:
+    """The eccentricity vector, which turns by (1 - m) phi as the particle turns by phi."""
+    return _turned(orbit.e, orbit.h, (1 - orbit.m) * as_floats("phi", phi))
+
+
+@formula
+def position(orbit: VectorOrbit, phi: ArrayLike) -> Array:
+    """The position after turning by phi, from (ell/r)^k = 1 + e.r/r (eq23)."""
+    direction, _, r = _geometry(orbit, phi)
+    return r * direction
+
+
+@formula
+def velocity(orbit: VectorOrbit, phi: ArrayLike) -> Array:
+    """The velocity after turning by phi (eq24)."""
+    direction, e, r = _geometry(orbit, phi)
+    k, q = k_of(orbit.alpha)[..., None], (orbit.m / k_of(orbit.alpha))[..., None]
+    swing = np.sum(orbit.h * np.cross(e, direction), axis=-1, keepdims=True)
+    outward = q * (r / np.asarray(orbit.ell)[..., None]) ** k * swing
+    return (np.cross(orbit.h, direction) + outward * direction) / r
+
+
+def _geometry(orbit: VectorOrbit, phi: ArrayLike) -> tuple[Array, Array, Array]:
+    """The direction of the particle, the eccentricity vector, and r with a last axis of 1."""
+    phi = as_floats("phi", phi)
+    size = np.linalg.norm(orbit.e, axis=-1)
+    require(size > 1 + _ZERO_ENERGY, size, "the eccentricity vector must be no longer than 1")
+    start = np.arctan2(
+        np.sum(orbit.h * np.cross(orbit.e, orbit.direction), axis=-1),
+        np.sum(orbit.e * orbit.direction, axis=-1) * np.linalg.norm(orbit.h, axis=-1),
+    )
+    gone = (size > 1 - _ZERO_ENERGY) & (abs(start + orbit.m * phi) > np.pi)
+    direction, e = _turned(orbit.direction, orbit.h, phi), eccentricity_vector(orbit, phi)
+    scaled_u = np.where(gone, np.nan, 1 + np.sum(e * direction, axis=-1))
+    r = as_positive("ell", orbit.ell) * scaled_u ** (-1 / k_of(as_alpha(orbit.alpha)))
+    return direction, e, r[..., None]
+
+
+def _turned(vector: Array, axis: Array, angle: Array) -> Array:
+    """A vector perpendicular to `axis`, rotated about it."""
+    angle = np.asarray(angle)[..., None]
+    normal = axis / np.linalg.norm(axis, axis=-1, keepdims=True)
+    return vector * np.cos(angle) + np.cross(normal, vector) * np.sin(angle)
