@@ -1,0 +1,164 @@
+"""The flattened potentials in which the motion still separates in spherical coordinates."""
+
+import copy
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from astropy import units
+from galpy.potential import CompositePotential, Potential
+from galpy.util import conversion
+
+from .._galpy.describe import describe
+from ..paper.numerics import Array
+from .polar_term import PolarTerm
+
+__all__ = ["SeparablePotential"]
+
+
+class SeparablePotential(Potential):
+    """Phi(r, theta) = Phi_0(r) + B(theta)/r^2, with the third integral I = h^2 + 2 B(theta).
+
+    Parameters
+    ----------
+    spherical : Potential
+        Phi_0: any static spherical galpy potential, or a sum of them. It is copied.
+    B : callable
+        A continuous function of the angle from the z axis, in radians. It returns natural units or
+        a Quantity in (length velocity)^2, and may diverge at the poles. It is sampled here, once,
+        so it needs no derivatives. A B that grows away from the equator flattens the potential.
+    amp : float
+        Multiplies both terms.
+    normalize : bool or float
+        Replace ``amp`` by the value that gives this fraction of vc^2 = 1 at R = 1.
+    ro, vo : float or Quantity, optional
+        galpy's distance and velocity scales; by default those of ``spherical``.
+
+    Notes
+    -----
+    Unless B is constant, the density falls as r^-4 times a function of theta that can be negative,
+    so that near the centre this is a model of a potential rather than of a mass. An orbit with
+    I < 0 falls in.
+    """
+
+    def __init__(
+        self,
+        spherical: Any,
+        B: Callable[[Any], Any],
+        amp: float = 1.0,
+        normalize: bool | float = False,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> None:
+        if isinstance(spherical, list | tuple):
+            spherical = CompositePotential(list(spherical))
+        if not isinstance(spherical, Potential):
+            raise TypeError(f"spherical must be a galpy Potential, not {type(spherical).__name__}")
+        if not callable(B):
+            raise TypeError(
+                f"B must be a function of theta, such as lambda theta: 0.1 * np.cos(theta)**2, "
+                f"not {type(B).__name__}"
+            )
+        super().__init__(amp=amp, **_scales(spherical, ro, vo))
+        self._spherical = copy.deepcopy(spherical)
+        self._term = PolarTerm.fit(lambda theta: self._sample(B, theta))
+        if normalize is not False:
+            self.normalize(float(normalize))
+
+    @property
+    def spherical(self) -> Any:
+        """Phi_0, times ``amp``."""
+        return self._spherical * self._amp
+
+    @property
+    def polar_term(self) -> PolarTerm:
+        """B and its derivatives as functions of cos(theta), times ``amp``."""
+        return float(self._amp) * self._term
+
+    def B(self, theta: Any) -> Array:
+        """B(theta) in natural units, times ``amp``."""
+        return self._amp * self._term(np.cos(conversion.parse_angle(theta)))
+
+    def __repr__(self) -> str:
+        parts = self._spherical if isinstance(self._spherical, CompositePotential) else None
+        names = " + ".join(type(part).__name__ for part in parts or [self._spherical])
+        return describe(self, amp=self._amp, spherical=names)
+
+    def _sample(self, B: Callable[[Any], Any], theta: Array) -> Array:
+        with np.errstate(all="ignore"):  # what is not finite gets an error of its own
+            try:
+                values = B(theta)
+            except (TypeError, ValueError):  # written for one angle, with `math` or `if`
+                values = [B(float(angle)) for angle in theta]
+                if isinstance(values[0], units.Quantity):
+                    values = units.Quantity(values)
+        if isinstance(values, units.Quantity):
+            natural = (self._ro * self._vo * units.kpc * units.km / units.s) ** 2
+            if not values.unit.is_equivalent(natural.unit):
+                raise units.UnitConversionError(
+                    f"B must return plain numbers or (length velocity)^2, not '{values.unit}'"
+                )
+            values = (values / natural).to_value("")
+            self.turn_physical_on()
+        if np.shape(values) not in ((), theta.shape) or np.iscomplexobj(values):
+            raise ValueError("B must return one real number for each angle")
+        return np.broadcast_to(np.asarray(values, dtype=float), theta.shape)
+
+    def _central(self, name: str, R: Any, z: Any) -> Any:
+        return getattr(self._spherical, name)(R, z, phi=0.0, use_physical=False)
+
+    def _angular(self, R: Any, z: Any) -> tuple[Any, ...]:
+        """r, sin(theta), mu = cos(theta), B, dB/dmu, and G = 2 B + mu dB/dmu."""
+        r = np.hypot(R, z)
+        with np.errstate(invalid="ignore"):  # the centre has no direction; infinity needs none
+            sine, mu = (np.where(np.isinf(r), 0.0, x / r) for x in (R, z))
+        B, slope = self._term(mu), self._term(mu, 1)
+        return r, sine, mu, B, slope, 2 * B + mu * slope
+
+    def _evaluate(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, _, _, B, _, _ = self._angular(R, z)
+        return self._central("__call__", R, z) + B / r**2
+
+    def _Rforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, sine, _, _, _, G = self._angular(R, z)
+        return self._central("Rforce", R, z) + sine * G / r**3
+
+    def _zforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, sine, mu, B, slope, _ = self._angular(R, z)
+        return self._central("zforce", R, z) + (2 * mu * B - sine**2 * slope) / r**3
+
+    def _R2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, sine, mu, _, slope, G = self._angular(R, z)
+        G_slope = 3 * slope + mu * self._term(mu, 2)
+        return self._central("R2deriv", R, z) + (sine**2 * (4 * G + mu * G_slope) - G) / r**4
+
+    def _z2deriv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, sine, mu, B, slope, _ = self._angular(R, z)
+        bend = sine**2 * (sine**2 * self._term(mu, 2) - 7 * mu * slope) + (8 * mu**2 - 2) * B
+        return self._central("z2deriv", R, z) + bend / r**4
+
+    def _Rzderiv(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, sine, mu, _, slope, G = self._angular(R, z)
+        G_slope = 3 * slope + mu * self._term(mu, 2)
+        return self._central("Rzderiv", R, z) + sine * (4 * mu * G - sine**2 * G_slope) / r**4
+
+    def _dens(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Any:
+        r, sine, mu, B, slope, _ = self._angular(R, z)
+        laplacian = 2 * B - 2 * mu * slope + sine**2 * self._term(mu, 2)
+        return self._central("dens", R, z) + laplacian / (4 * np.pi * r**4)
+
+
+def _scales(spherical: Any, ro: Any, vo: Any) -> dict[str, Any]:
+    """The scales that were given or that `spherical` has set, which must agree."""
+    own = conversion.get_physical(spherical, include_set=True)
+    scales = {"ro": conversion.parse_length_kpc(ro), "vo": conversion.parse_velocity_kms(vo)}
+    for name, given in scales.items():
+        if not own[f"{name}Set"]:
+            continue
+        if given is not None and not np.isclose(given, own[name], rtol=1e-8, atol=0):
+            raise ValueError(
+                f"{name} = {given:g} clashes with the spherical potential's {own[name]:g}; "
+                "give both the same scales"
+            )
+        scales[name] = own[name]
+    return scales
