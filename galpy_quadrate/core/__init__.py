@@ -1,1 +1,1 @@
-"""The converged method on plain arrays, in natural units. Knows nothing of galpy."""
+"""The converged method on plain arrays in natural units, compiled. Nothing here knows galpy."""

@@ -1,0 +1,78 @@
+"""Circular orbits, and the potential at given radii."""
+
+import math
+
+from . import layout as at
+from .jit import Array, helper, kernel
+from .layout import Table
+from .lookup import derivatives, energy_above, offset_in, panel_at
+
+__all__ = ["find_depths", "find_mean_forces", "find_shape_exponents"]
+
+
+@kernel
+def find_shape_exponents(table: Table, orbits: Array, out: Array) -> None:
+    """kappa^2 / Omega^2 on the circular orbit of each energy, which the orbit crosses."""
+    panels, edges, _, facts = table
+    for i in range(len(out)):
+        out[i] = 2 + facts[at.OUTER_SLOPE]
+        if orbits[at.CEILING, i] or not orbits[at.Y_APO, i] >= 0:
+            continue
+        j, last = int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i])
+        while j < last:
+            edge = (j + last + 1) // 2
+            kinetic = (orbits[at.ENERGY_HIGH, i] - edges[at.EDGE_HIGH, edge]) + (
+                orbits[at.ENERGY_LOW, i] - edges[at.EDGE_LOW, edge]
+            )
+            j, last = (edge, last) if 2 * kinetic > edges[at.EDGE_G, edge] else (j, edge - 1)
+        start, level = offset_in(panels, j, orbits, i), energy_above(panels, j, orbits, i)
+        reach = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
+        low = max(start + orbits[at.Y_PERI, i], -reach)
+        high = min(start + orbits[at.Y_APO, i], reach)
+        s = 0.5 * (low + high)
+        for _ in range(60):
+            rise, g, bend = derivatives(panels, j, s)
+            miss = rise + 0.5 * g - level
+            low, high = (s, high) if miss < 0 else (low, s)
+            change = miss / (g + 0.5 * bend)
+            out[i] = 2 + bend / g
+            if abs(change) < 1e-13 * reach or high - low < 1e-13 * reach:
+                break
+            s = s - change if low < s - change < high else 0.5 * (low + high)
+
+
+@helper
+def _potential(table: Table, x: float) -> tuple[float, float]:
+    panels = table[0]
+    j = panel_at(table, x)
+    rise = derivatives(panels, j, x - panels[j, at.CENTRE])[0] if x < at.X_MAX else math.nan
+    return panels[j, at.PHI_HIGH], panels[j, at.PHI_LOW] + rise
+
+
+@kernel
+def find_depths(table: Table, x: Array, out: Array) -> None:
+    """Phi(infinity) - Phi."""
+    facts = table[3]
+    for i in range(len(x)):
+        high, low = _potential(table, x[i] if x[i] > at.X_MIN else math.nan)
+        out[i] = (facts[at.INFINITY_HIGH] - high) + (facts[at.INFINITY_LOW] - low)
+
+
+@kernel
+def find_mean_forces(table: Table, x: Array, width: Array, out: Array) -> None:
+    """(Phi(x + width) - Phi(x)) / width, without cancellation however small the width is."""
+    panels, edges, _, _ = table
+    for i in range(len(x)):
+        j = panel_at(table, x[i] + 0.5 * width[i])
+        s = x[i] - panels[j, at.CENTRE]
+        reach = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
+        if s > -reach and s + width[i] < reach:
+            partial, mean = 0.0, 0.0
+            for n in range(at.ROW - 1, 2, -1):
+                partial = partial * s + panels[j, n]
+                mean = mean * (s + width[i]) + partial
+            out[i] = mean
+        else:
+            inner_high, inner_low = _potential(table, x[i] if x[i] > at.X_MIN else math.nan)
+            outer_high, outer_low = _potential(table, x[i] + width[i])
+            out[i] = ((outer_high - inner_high) + (outer_low - inner_low)) / width[i]

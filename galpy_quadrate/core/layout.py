@@ -1,0 +1,64 @@
+"""What the kernels' arrays hold. x = ln r, and g = dPhi/dx is the circular speed squared."""
+
+from .jit import Array
+
+# A table is the tuple (panels, edges, cells, facts).
+Table = tuple[Array, Array, Array, Array]
+
+X_MIN, X_MAX = -56.0, 48.0
+PANEL_WIDTH = 0.25
+# A panel's polynomial holds this far beyond its half-width, so that a nearly circular orbit never
+# needs two of them.
+OVERLAP = 4 / 3
+# cells[i] is the panel in which the i-th interval of this many per unit x starts.
+CELLS_PER_UNIT = 16
+# Rows of NaN stand before the first panel and after the last; vector scans stop on them.
+PAD = 8
+
+# panels[j]: the centre, Phi there as the sum of two doubles, then the coefficients of
+# s, s^2, ... s^DEGREE in Phi(centre + s) - Phi(centre).
+CENTRE, PHI_HIGH, PHI_LOW = range(3)
+DEGREE = 13
+ROW = 16
+
+# edges[:, j]: values at the inner edge of panel j, then two properties of the panel: the highest
+# wavenumber in x that matters, and the relative noise in its samples.
+EDGE_X, EDGE_HIGH, EDGE_LOW, EDGE_INVERSE_R2, EDGE_G, WAVENUMBER, NOISE = range(7)
+
+# facts: the potential as a whole. The slopes are d ln|g| / dx at the table's ends. Beyond
+# MARGINAL_EDGE, Phi(infinity) - Phi is lost to rounding.
+SINGLE_WELL, INFINITY_HIGH, INFINITY_LOW, INNER_SLOPE, OUTER_SLOPE, MARGINAL_EDGE = range(6)
+
+# orbits[:, i]: one orbit. y = ln(r / RADIUS), and y = (y_p + y_a)/2 - (y_a - y_p)/2 cos(anomaly).
+(
+    RADIUS,
+    RADIAL_SPEED,
+    TANGENTIAL_SPEED,
+    X_HIGH,
+    X_LOW,
+    ENERGY_HIGH,
+    ENERGY_LOW,
+    EXCESS,  # E - Phi(infinity)
+    START_PANEL,
+    PERI_PANEL,
+    APO_PANEL,
+    Y_PERI,
+    Y_APO,
+    ANOMALY,
+    FLOOR,  # 1 if there is no pericentre above the table's inner end, which then stands in for it
+    CEILING,  # the same for the apocentre
+) = range(16)
+ORBIT_FIELDS = 16
+
+# totals[:, i]. For an orbit with a CEILING, AZIMUTH is that between the asymptotes. TERMS is
+# the length of the Fourier series: 0 if the orbit needs pieces instead, NaN if it has no solution.
+ACTION, PERIOD, AZIMUTH, TERMS, START_TIME, START_AZIMUTH = range(6)
+
+# series[i]: the cosine coefficients of dt/d(anomaly), then those of d(azimuth)/d(anomaly).
+MOST_TERMS = 64
+
+# places[:, i, n]: points along an orbit, counted from the pericentre nearest to its start.
+AT_ANOMALY, AT_TIME, AT_AZIMUTH, AT_RADIUS, AT_RADIAL_SPEED = range(5)
+
+# A star at the very centre starts from this radius instead.
+CENTRAL_RADIUS = 1e-24

@@ -1,0 +1,152 @@
+"""Samples a radial force into polynomial panels in ln r, finer where it is not smooth."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .chebyshev import lobatto_nodes, lobatto_transform
+from .jit import Array, kernel
+from .lanes import WIDTH, larger, largest, load, spread, store
+from .layout import CELLS_PER_UNIT, DEGREE, OVERLAP, PANEL_WIDTH, X_MAX, X_MIN
+
+__all__ = ["Force", "sample_panels"]
+
+# r -> r dPhi/dr on a flat array, NaN where the potential does not exist.
+Force = Callable[[Array], Array]
+
+# A row of the result: Chebyshev coefficients of g, then these.
+SAMPLES = 16
+MIDDLE, HALF_WIDTH, TAIL, SCALE, FINEST, UNRESOLVED = range(SAMPLES, SAMPLES + 6)
+_COLUMNS = SAMPLES + 6
+
+_RESOLVED = 3e-14
+_SPLIT = 4
+_MOST_LEVELS = 18
+_MOST_PANELS = 40_000
+_FAR = 12.0
+_NODES = lobatto_nodes(SAMPLES)
+_TRANSFORM = lobatto_transform(SAMPLES)
+_CENTRES = np.arange(X_MIN + PANEL_WIDTH / 2, X_MAX, PANEL_WIDTH)
+
+# A ripple of wavenumber q and amplitude A puts 2 A (q h / 2)^12 / 12! into the twelfth coefficient
+# of a panel of half-width h. Ripples below this amplitude move no result by 1e-10.
+_HARMLESS_RIPPLE = 5e-9
+_RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
+
+
+def sample_panels(force: Force, variant: bool = False) -> Array:
+    """The panels in order. The variant shares no sample with the usual table."""
+    reach = OVERLAP * (1.04 if variant else 1.0)
+    radii = _radii(_CENTRES, PANEL_WIDTH / 2, reach) if variant else _USUAL_RADII.copy()
+    values = force(radii.ravel()).reshape(radii.shape)
+    panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
+    if not panels[:, TAIL].max() <= _RESOLVED:
+        if _continue_ends(values, panels[:, TAIL], reach, 1e-8 if variant else 1e-7):
+            panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
+        panels = _refine(force, panels, reach)
+    return panels
+
+
+def _radii(centres: Array, half_width: float, reach: float) -> Array:
+    # The product keeps each sample's place to one rounding, however large |x| is.
+    return np.exp(centres)[:, None] * np.exp(half_width * reach * _NODES)
+
+
+_USUAL_RADII = _radii(_CENTRES, PANEL_WIDTH / 2, OVERLAP)
+
+
+def _fit(values: Array, centres: Array, half_width: float, reach: float) -> Array:
+    panels = np.empty((len(centres), _COLUMNS))
+    panels[:, MIDDLE], panels[:, HALF_WIDTH] = centres, half_width
+    _transform(values, _TRANSFORM, half_width * reach, panels)
+    return panels
+
+
+@kernel
+def _transform(values: Array, matrix: Array, span: float, panels: Array) -> None:
+    for j in range(len(values)):
+        middle = values[j, WIDTH]
+        low, high = spread(0.0), spread(0.0)
+        for i in range(SAMPLES):
+            low += (values[j, i] - middle) * load(matrix, i * SAMPLES)
+            high += (values[j, i] - middle) * load(matrix, i * SAMPLES + WIDTH)
+        store(panels, j * _COLUMNS, low)
+        store(panels, j * _COLUMNS + WIDTH, high)
+        panels[j, 0] += middle
+        sizes = larger(abs(load(values, j * SAMPLES)), abs(load(values, j * SAMPLES + WIDTH)))
+        scale = largest(larger(spread(1e-280), sizes))
+        tail = abs(panels[j, DEGREE]) + abs(panels[j, DEGREE + 1]) + abs(panels[j, DEGREE + 2])
+        panels[j, TAIL] = tail / scale
+        panels[j, UNRESOLVED] = 0.0
+        # All samples missing is told from some missing by the scale.
+        panels[j, SCALE] = scale
+        twelfth = max(abs(panels[j, 12]) / scale, 2e-16)
+        panels[j, FINEST] = 2 / span * (twelfth * _RIPPLE_FACTOR) ** (1 / 12)
+
+
+def _runs(flags: Array, length: int) -> Array:
+    """Where a run of that many true flags starts."""
+    return np.flatnonzero(sliding_window_view(flags, length).all(axis=1))
+
+
+def _continue_ends(values: Array, tails: Array, reach: float, trusted: float) -> bool:
+    """Replace by power laws the ends at which the force overflows or has lost every digit."""
+    offsets = PANEL_WIDTH / 2 * reach * _NODES
+    good = _runs(tails < trusted, 5)
+    lost = _runs((tails > 1e-3) & (_CENTRES < -2), 6)
+    missing = np.isnan(tails)
+    # A force that ends at an ordinary radius is a potential with an edge, and stays so.
+    lost = np.union1d(lost, np.flatnonzero(missing & (_CENTRES < -_FAR)))
+    overflown = np.flatnonzero(missing & (_CENTRES > _FAR))
+    ends = []
+    if len(lost) and (above := good[good > lost[-1]]).size and not missing[lost[-1] + 1]:
+        ends.append((above[0], above[0] + 4, slice(above[0])))
+    if len(overflown) and (below := good[good < overflown[0]]).size:
+        last = below[-1] + 4
+        if not missing[overflown[0] - 1]:
+            ends.append((last, last - 4, slice(last + 1, None)))
+    for end, inside, replaced in ends:
+        here, there = values[end, WIDTH], values[inside, WIDTH]
+        slope = (
+            math.log(here / there) / (_CENTRES[end] - _CENTRES[inside]) if here * there > 0 else 0
+        )
+        if abs(slope - round(slope)) < 1e-3:
+            slope = round(slope)
+        distance = (_CENTRES[replaced] - _CENTRES[end] - offsets[WIDTH])[:, None]
+        growth = np.exp(np.clip(slope * distance, -600, 600))
+        values[replaced] = here * growth * np.exp(slope * offsets)
+    return bool(ends)
+
+
+def _refine(force: Force, panels: Array, reach: float) -> Array:
+    """Split unresolved panels for as long as that helps: it does at a kink, not in noise."""
+    failing = panels[:, TAIL] > _RESOLVED
+    in_long_run = np.convolve(failing, np.ones(7), "same") > 4
+    hopeless = failing & in_long_run & (np.abs(_CENTRES) > _FAR)
+    panels[hopeless, UNRESOLVED] = 1.0
+    finished, room, half_width = [], _MOST_PANELS, PANEL_WIDTH / 2
+    for _ in range(_MOST_LEVELS):
+        split = ~(panels[:, TAIL] <= _RESOLVED) & (panels[:, SCALE] > 1e-280)
+        split &= panels[:, UNRESOLVED] == 0
+        room -= _SPLIT * np.count_nonzero(split)
+        if room < 0 or not split.any():
+            break
+        parents = panels[split]
+        half_width /= _SPLIT
+        centres = (parents[:, MIDDLE, None] + half_width * np.arange(1 - _SPLIT, _SPLIT, 2)).ravel()
+        radii = _radii(centres, half_width, reach)
+        children = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, reach)
+        families = children.reshape(len(parents), _SPLIT, _COLUMNS)
+        best = np.fmin.reduce(families[..., TAIL], axis=1)
+        helped = ~(best > np.maximum(parents[:, TAIL] / 30, _RESOLVED / 10))
+        # A parent that was all but resolved has the sharper view of how smooth the force is.
+        nearly = parents[:, TAIL] < 1e-9
+        families[nearly, :, FINEST] = parents[nearly, FINEST, None]
+        parents[:, UNRESOLVED] = 1.0
+        finished += [panels[~split], parents[~helped]]
+        panels = families[helped].reshape(-1, _COLUMNS)
+    panels = np.concatenate([*finished, panels])
+    panels[panels[:, HALF_WIDTH] < 0.5 / CELLS_PER_UNIT, FINEST] = np.inf
+    return panels[np.argsort(panels[:, MIDDLE])]

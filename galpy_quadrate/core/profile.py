@@ -1,0 +1,171 @@
+"""A spherical potential as a table that compiled code can read."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.chebyshev import cheb2poly
+
+from . import layout as at
+from .jit import Array, aligned, helper, kernel
+from .lanes import WIDTH, load, spread, store
+from .layout import DEGREE, PAD, ROW, Table
+from .panels import (
+    FINEST,
+    HALF_WIDTH,
+    MIDDLE,
+    TAIL,
+    UNRESOLVED,
+    Force,
+    sample_panels,
+)
+
+__all__ = ["Profile"]
+
+_CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
+_SMOOTH_WAVENUMBER = 14.0
+
+# Row n: the integral of T_n, laid out as a panel's coefficients.
+_INTEGRATED = np.zeros((DEGREE, ROW))
+for _n in range(DEGREE):
+    _INTEGRATED[_n, 3 : 4 + _n] = cheb2poly(np.eye(DEGREE)[_n]) / np.arange(1, _n + 2)
+
+
+class Profile:
+    """The force between ln r = -56 and 48, sampled once and never changed.
+
+    Phi is the integral of the force, kept to twice double precision at each panel, so that its
+    differences are as good deep in a core as anywhere. Its zero point is arbitrary.
+    """
+
+    def __init__(self, force: Force, variant: bool = False) -> None:
+        self.force = force
+        with np.errstate(all="ignore"):
+            fits = sample_panels(force, variant)
+        size = len(fits) + 2 * PAD + 1
+        self.table: Table = (aligned(size, ROW), np.empty((7, size)), np.empty(_CELLS), np.empty(6))
+        _assemble(fits, at.OVERLAP * (1.04 if variant else 1.0), _INTEGRATED, self.table)
+
+    @cached_property
+    def variant(self) -> "Profile":
+        """The same force from other samples; the difference measures the table's error."""
+        return Profile(self.force, variant=True)
+
+    @cached_property
+    def power(self) -> float:
+        """d ln g / d ln r if the force is one power law, otherwise NaN."""
+        x, g = self.table[1][[at.EDGE_X, at.EDGE_G], PAD:-PAD]
+        with np.errstate(all="ignore"):
+            logs = np.log(g / g[0])
+            slope = logs[-1] / (x[-1] - x[0])
+            straight = np.abs(logs - slope * (x - x[0])).max() < 1e-12
+        short = round(slope, 10) if straight else math.nan
+        return float(slope if abs(slope - short) > 1e-15 else short)
+
+
+@helper
+def _add(high: float, low: float, step: float) -> tuple[float, float]:
+    """Add to a number kept as two doubles."""
+    rough = high + step
+    taken = rough - high
+    low += (high - (rough - taken)) + (step - taken)
+    high = rough + low
+    return high, low - (high - rough)
+
+
+@helper
+def _rise(panels: Array, j: int, s: float) -> tuple[float, float]:
+    """Phi(centre + s) - Phi(centre), and g there."""
+    value, slope = 0.0, 0.0
+    for n in range(ROW - 1, 2, -1):
+        slope = slope * s + value
+        value = value * s + panels[j, n]
+    return value * s, value + slope * s
+
+
+@helper
+def _slope(edges: Array, end: int, inside: int) -> float:
+    ratio = edges[at.EDGE_G, end] / edges[at.EDGE_G, inside]
+    return math.log(ratio) / (edges[at.EDGE_X, end] - edges[at.EDGE_X, inside])
+
+
+@kernel
+def _assemble(fits: Array, reach: float, integrated: Array, table: Table) -> None:
+    panels, edges, cells, facts = table
+    end = PAD + len(fits)
+    for j in range(len(panels)):
+        store(panels, j * ROW, spread(math.nan))
+        store(panels, j * ROW + WIDTH, spread(math.nan))
+        for field in range(len(edges)):
+            edges[field, j] = math.nan
+
+    anchor, weakest, single_well, cell = PAD, math.inf, True, 0
+    for j in range(PAD, end):
+        i = j - PAD
+        centre, half = fits[i, MIDDLE], fits[i, HALF_WIDTH]
+        noisy = fits[i, UNRESOLVED] > 0
+        terms = DEGREE
+        # Coefficients that are only noise would spoil the derivatives.
+        while noisy and terms > 3 and abs(fits[i, terms - 1]) < fits[i, TAIL] * abs(fits[i, 0]):
+            terms -= 1
+        low, high = spread(0.0), spread(0.0)
+        for n in range(terms - 1, -1, -1):
+            low += fits[i, n] * load(integrated, n * ROW)
+            high += fits[i, n] * load(integrated, n * ROW + WIDTH)
+        store(panels, j * ROW, low)
+        store(panels, j * ROW + WIDTH, high)
+        scale, inverse_span = 1.0, 1 / (half * reach)
+        for n in range(3, ROW):
+            panels[j, n] *= scale
+            scale *= inverse_span
+        panels[j, at.CENTRE] = centre
+
+        # For now the edges hold Phi relative to the centre on either side.
+        edges[at.EDGE_HIGH, j], edges[at.EDGE_G, j] = _rise(panels, j, -half)
+        edges[at.EDGE_LOW, j], edges[at.EDGE_G, j + 1] = _rise(panels, j, half)
+        edges[at.EDGE_X, j], edges[at.EDGE_X, j + 1] = centre - half, centre + half
+        edges[at.NOISE, j] = fits[i, TAIL] * half / (at.PANEL_WIDTH / 2) if noisy else 0.0
+        smooth = noisy and fits[i, FINEST] < math.inf
+        edges[at.WAVENUMBER, j] = _SMOOTH_WAVENUMBER if smooth else fits[i, FINEST]
+        g = panels[j, 3]
+        if abs(g) < weakest:
+            anchor, weakest = j, abs(g)
+        # Where r^2 g only grows, each angular momentum has one well.
+        bend = 2 * panels[j, 4] + 2 * g
+        inner, outer = edges[at.EDGE_G, j], edges[at.EDGE_G, j + 1]
+        single_well &= g >= 0 and bend >= 0 and outer * (1 + 4 * half) >= inner * (1 - 1e-12)
+        while cell < len(cells) and at.X_MIN + cell / at.CELLS_PER_UNIT < centre + half:
+            cells[cell] = j
+            cell += 1
+
+    # Phi starts from zero where the force is weakest, since its steps are smallest there.
+    high_sum, low_sum = 0.0, 0.0
+    for j in range(anchor - 1, PAD - 1, -1):
+        below, above = edges[at.EDGE_HIGH, j], edges[at.EDGE_LOW, j]
+        if math.isfinite(below + above):
+            panels[j, at.PHI_HIGH], panels[j, at.PHI_LOW] = _add(high_sum, low_sum, -above)
+            high_sum, low_sum = _add(panels[j, at.PHI_HIGH], panels[j, at.PHI_LOW], below)
+        edges[at.EDGE_HIGH, j], edges[at.EDGE_LOW, j] = high_sum, low_sum
+    high_sum, low_sum = 0.0, 0.0
+    for j in range(anchor, end + 1):
+        below, above = edges[at.EDGE_HIGH, j], edges[at.EDGE_LOW, j]
+        edges[at.EDGE_HIGH, j], edges[at.EDGE_LOW, j] = high_sum, low_sum
+        if math.isfinite(below + above):
+            panels[j, at.PHI_HIGH], panels[j, at.PHI_LOW] = _add(high_sum, low_sum, -below)
+            high_sum, low_sum = _add(panels[j, at.PHI_HIGH], panels[j, at.PHI_LOW], above)
+    for j in range(PAD, end + 1):
+        edges[at.EDGE_INVERSE_R2, j] = math.exp(-2 * edges[at.EDGE_X, j])
+
+    facts[at.SINGLE_WELL] = single_well
+    facts[at.INNER_SLOPE] = _slope(edges, PAD, PAD + 8)
+    facts[at.OUTER_SLOPE] = slope = _slope(edges, end, end - 8)
+    g = edges[at.EDGE_G, end]
+    if slope < -1e-9 or abs(g) < 1e-250:
+        high_sum, low_sum = _add(high_sum, low_sum, -g / slope if slope < -1e-9 else 0.0)
+    else:
+        high_sum, low_sum = g * math.inf, 0.0
+    facts[at.INFINITY_HIGH], facts[at.INFINITY_LOW] = high_sum, low_sum
+    j = end
+    while j > PAD + 1 and abs(edges[at.EDGE_G, j]) < 1e-18 * abs(high_sum) < math.inf:
+        j -= 1
+    facts[at.MARGINAL_EDGE] = j
