@@ -1,0 +1,1 @@
+"""Orbits as formulas, by each method: flat arrays in natural units."""

@@ -1,0 +1,183 @@
+"""The paper's idea carried to convergence, on the compiled kernels."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core import layout as at
+from ..core.circular import find_depths
+from ..core.jit import Array
+from ..core.profile import Profile
+from ..core.radial import RadialOrbits
+from .base import Cycle, Motion, Place
+
+__all__ = ["ConvergedMotion", "shape_exponent"]
+
+
+def shape_exponent(stiffness: Any) -> Array:
+    """k from kappa^2 / Omega^2. Where circular orbits are unstable, a conic's k = 1 stands in."""
+    return np.where(stiffness > 1e-9, np.minimum(stiffness, 2.0), 1.0)
+
+
+class ConvergedMotion(Motion):
+    def __init__(self, profile: Profile, states: Array, apocentres: Array | None = None) -> None:
+        super().__init__(states, apocentres)
+        self._profile = profile
+
+    @cached_property
+    def _radial(self) -> RadialOrbits:
+        radial = RadialOrbits(self._profile, *self.best_known_state())
+        if self.apocentres is not None:
+            radial.orbits[at.ANOMALY, np.isfinite(self.apocentres)] *= 0
+        return radial
+
+    @cached_property
+    def _open(self) -> Any:
+        """Unbound, or with an apocentre beyond the table."""
+        return (self._radial.orbits[at.CEILING] > 0) & (self._radial.orbits[at.Y_APO] >= 0)
+
+    def bound(self) -> Any:
+        return (self._radial.orbits[at.Y_APO] >= 0) & ~self.unbound()
+
+    def unbound(self) -> Any:
+        return self._open & (self._radial.orbits[at.EXCESS] >= 0)
+
+    def apsides(self) -> tuple[Array, Array]:
+        return self._apsides
+
+    @cached_property
+    def _apsides(self) -> tuple[Array, Array]:
+        orbits = self._radial.orbits
+        peri, apo = orbits[at.RADIUS] * np.exp(orbits[at.Y_PERI : at.Y_APO + 1])
+        if orbits[at.FLOOR].any():
+            peri = np.where(orbits[at.FLOOR] > 0, self._beneath_the_table(peri), peri)
+        if self._open.any():
+            apo = np.where(self._open, np.where(self.unbound(), np.inf, np.nan), apo)
+        if self.apocentres is not None:
+            given = np.isfinite(self.apocentres) & (peri > 0)
+            peri = np.where(given, self.radius, peri)
+        return peri, apo
+
+    def _beneath_the_table(self, floor: Array) -> Array:
+        """The pericentre, from the power law in which the table ends."""
+        orbits, (panels, _, _, facts) = self._radial.orbits, self._profile.table
+        speed = np.sqrt(2 * (orbits[at.ENERGY_HIGH] - panels[at.PAD, at.PHI_HIGH]))
+        k = shape_exponent(2 + facts[at.INNER_SLOPE])
+        return floor * (self.L / (floor * speed)) ** (2 / k)
+
+    def half_range(self) -> Array:
+        orbits = self._radial.orbits
+        half = 0.5 * (orbits[at.Y_APO] - orbits[at.Y_PERI])
+        return np.where(orbits[at.FLOOR] + orbits[at.CEILING] > 0, half + np.inf, half)
+
+    def k(self) -> Array:
+        return self._k
+
+    @cached_property
+    def _k(self) -> Array:
+        power = self._profile.power
+        stiffness = self._radial.shape_exponents() if np.isnan(power) else 2 + power
+        return shape_exponent(stiffness) + 0 * self._radial.orbits[at.Y_APO]
+
+    def open_eccentricity(self) -> Array:
+        orbits = self._radial.orbits
+        depth = np.empty(orbits.shape[1])
+        x = orbits[at.X_HIGH] + orbits[at.X_LOW] + orbits[at.Y_PERI]
+        find_depths(self._profile.table, x, depth)
+        excess = orbits[at.EXCESS]
+        return np.where(np.isinf(excess), -np.inf, 1 + 2 * np.maximum(excess, 0) / depth)
+
+    def m(self) -> Array:
+        m = np.where(self._open & ~self.unbound(), np.nan, super().m())
+        marginal = self._open & (self._radial.orbits[at.EXCESS] == 0)
+        if marginal.any() and -2 < self._profile.power < 0:
+            m = np.where(marginal, self.k(), m)
+        return m
+
+    def cycle(self) -> Cycle:
+        return Cycle(*self._radial.totals()[:3])
+
+    def timed_cycle(self) -> Cycle:
+        return Cycle(*self._radial.totals(with_series=True)[:3])
+
+    def start(self) -> tuple[Array, Array]:
+        return self._start
+
+    @cached_property
+    def _start(self) -> tuple[Array, Array]:
+        return self._radial.start()
+
+    def at_time(self, time: Array) -> Place:
+        return Place(*self._radial.places(at.AT_TIME, time)[1:])
+
+    def at_azimuth(self, azimuth: Array) -> Place:
+        return Place(*self._radial.places(at.AT_AZIMUTH, azimuth)[1:])
+
+    def _at_anomaly(self, anomaly: Array) -> Place:
+        return Place(*self._radial.places(at.AT_ANOMALY, anomaly)[1:])
+
+    @cached_property
+    def _shape(self) -> tuple[Array, Array]:
+        """As columns: k ln(r_a / r_p), and the limit of 1 - (r_p / r)^k as eta goes to pi."""
+        orbits = self._radial.orbits
+        span = self.k() * (orbits[at.Y_APO] - orbits[at.Y_PERI])
+        reach = -np.expm1(-span)
+        if self._open.any():
+            limit = np.where(self.unbound(), 2 / (1 + 1 / self.open_eccentricity()), 1.0)
+            reach = np.where(self._open, limit, reach)
+        return span[:, None], reach[:, None]
+
+    def at_phase(self, phase: Array) -> Place:
+        span, reach = self._shape
+        is_open = self._open[:, None]
+        turns = np.where(is_open, 0.0, np.rint(phase / (2 * np.pi)))
+        rest = phase - 2 * np.pi * turns
+        # A very eccentric orbit spends most of its time within a rounding of eta = pi.
+        short = np.pi - np.abs(rest)
+        short = np.where(np.abs(short) < 4e-16 * np.abs(phase), 0.0, short)
+        sine2, cosine2 = np.sin(0.5 * rest) ** 2, np.sin(0.5 * short) ** 2
+        remainder = np.where(is_open, 1 - reach, np.exp(-span))
+        past_peri = np.where(
+            reach * sine2 < 0.5, -np.log1p(-reach * sine2), -np.log(cosine2 + remainder * sine2)
+        )
+        before_apo = np.where(is_open, span - past_peri, np.log1p(np.expm1(span) * cosine2))
+        anomaly = np.copysign(2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo)), rest)
+        anomaly = np.where(span == 0, rest, np.where(short < 0, np.nan, anomaly))
+        return self._at_anomaly(anomaly + 2 * np.pi * turns)
+
+    def phase_at(self, time: Array) -> Array:
+        span, reach = self._shape
+        anomaly = self._radial.places(at.AT_TIME, time)[at.AT_ANOMALY]
+        turns = np.rint(anomaly / (2 * np.pi))
+        rest = anomaly - 2 * np.pi * turns
+        past_peri, before_apo = span * np.sin(0.5 * rest) ** 2, span * np.cos(0.5 * rest) ** 2
+        sine2 = -np.expm1(-past_peri)
+        cosine2 = np.exp(-past_peri) * -np.expm1(-before_apo)
+        cosine2 = np.where(self._open[:, None], (reach - 1) + np.exp(-past_peri), cosine2)
+        phase = np.copysign(2 * np.arctan2(np.sqrt(sine2), np.sqrt(cosine2)), rest)
+        return np.where(span == 0, rest, phase) + 2 * np.pi * turns
+
+    def time_out_to(self, r: Array) -> Array:
+        orbits = self._radial.orbits[:, :, None]
+        peri, apo = (a[:, None] for a in self.apsides())
+        y = np.log(r / orbits[at.RADIUS])
+        past_peri = np.where(r == peri, 0.0, np.maximum(y - orbits[at.Y_PERI], 0))
+        before_apo = np.where(r == apo, 0.0, orbits[at.Y_APO] - y)
+        before_apo = np.where(self._open[:, None], before_apo, np.maximum(before_apo, 0))
+        return self._at_anomaly(2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo))).time
+
+    def error(self) -> Array:
+        """The difference from a solution that shares neither samples nor quadrature with this."""
+        twin = ConvergedMotion(self._profile.variant, self.states, self.apocentres)
+        action, period, azimuth = self.cycle()
+        check = Cycle(*twin._radial.piecewise_totals()[:3])
+        pairs = [*zip(self.apsides(), twin.apsides(), strict=True)]
+        pairs += [(period, check.period), (azimuth, check.azimuth)]
+        pairs.append((action + self.L, check.action + self.L))
+        error = np.zeros(len(action))
+        for value, other in pairs:
+            same = (value == other) | (np.isnan(value) & np.isnan(other))
+            difference = np.nan_to_num(np.abs(other / value - 1), nan=np.inf, posinf=np.inf)
+            error = np.maximum(error, np.where(same, 0.0, difference))
+        return 1.5 * error + 2e-15 + 0 * self._radial.orbits[at.Y_APO]

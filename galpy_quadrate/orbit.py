@@ -1,0 +1,397 @@
+"""QuadratedOrbit: a galpy Orbit as a formula."""
+
+import copy
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, Self, Unpack
+
+import numpy as np
+
+from ._galpy.orbits import COLUMNS, Setting, as_integrated, unpack
+from ._galpy.snapshots import Snapshot, snapshot
+from ._galpy.units import Output
+from .batch import Batch
+from .core.jit import Array
+from .motion.base import Motion
+from .motion.select import motion_factory
+
+__all__ = ["QuadratedOrbit"]
+
+_PICKLE_FORMAT = 1
+
+
+class QuadratedOrbit:
+    """Orbits in a static spherical potential, as (ell/r)^k = 1 + e cos(eta), with no integration.
+
+    Parameters
+    ----------
+    orbit : galpy.orbit.Orbit
+        Of any shape, with 3 to 6 phase-space dimensions. Its state is the one at t = 0.
+    pot : galpy potential
+        Static and spherical; for a planar orbit, axisymmetric is enough. It is copied.
+    method : str
+        "converged", or one of the paper's closed forms.
+
+    Notes
+    -----
+    Units follow galpy: plain numbers going in are natural units; results are in kpc, km/s and Gyr
+    if the orbit has `ro` and `vo`, and take the keywords `ro`, `vo`, `use_physical` and `quantity`.
+    Times, phases and radii may be scalars, `(nt,)`, or `shape + (nt,)`. An orbit with no solution
+    gives NaN, and so does whatever needs the period of an unbound one.
+    """
+
+    def __init__(self, orbit: Any, pot: Any, method: str = "converged") -> None:
+        states, setting = unpack(orbit)
+        frozen = snapshot(pot)
+        scales = setting.scales.agreeing_with(frozen.scales, "orbit", "potential")
+        self._prepare(states, None, setting.with_scales(scales), frozen, method)
+
+    def _prepare(
+        self, states: Array, apocentres: Array | None, setting: Setting, pot: Snapshot, method: str
+    ) -> Self:
+        factory = motion_factory(pot, method, planar=states.shape[1] < 5)
+        self._batch = Batch(factory, states, apocentres)
+        self._setting, self._snapshot, self._method = setting, pot, method
+        return self
+
+    @classmethod
+    def from_apsides(
+        cls,
+        rperi: Any,
+        rap: Any,
+        pot: Any,
+        method: str = "converged",
+        *,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> Self:
+        """The prograde orbits with these turning points, at pericentre on the x axis."""
+        given = {"rperi": (rperi, "position"), "rap": (rap, "position")}
+        return cls._from_shape("from_apsides", given, pot, method, ro, vo)
+
+    @classmethod
+    def from_elements(
+        cls,
+        ell: Any,
+        e: Any,
+        pot: Any,
+        method: str = "converged",
+        *,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> Self:
+        """The same from ell and e; e >= 1 is unbound."""
+        given = {"ell": (ell, "position"), "e": (e, "dimensionless")}
+        return cls._from_shape("from_elements", given, pot, method, ro, vo)
+
+    @classmethod
+    def from_impact(
+        cls,
+        b: Any,
+        rperi: Any,
+        pot: Any,
+        method: str = "converged",
+        *,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> Self:
+        """The same for unbound orbits, from the impact parameter and the pericentre."""
+        given = {"b": (b, "position"), "rperi": (rperi, "position")}
+        return cls._from_shape("from_impact", given, pot, method, ro, vo)
+
+    @classmethod
+    def _from_shape(
+        cls, solver: str, given: dict[str, tuple[Any, str]], pot: Any, method: str, ro: Any, vo: Any
+    ) -> Self:
+        from . import starts
+
+        frozen = snapshot(pot)
+        frozen.require_central(planar=True)
+        scales = frozen.scales.overridden(ro, vo).agreeing_with(frozen.scales, "orbit", "potential")
+        if any(getattr(v, "unit", None) and kind == "position" for v, kind in given.values()):
+            scales = scales.switched_on()
+        values = [scales.natural(value, kind, name) for name, (value, kind) in given.items()]
+        try:
+            first, second = np.broadcast_arrays(*values)
+        except ValueError:
+            shapes = " and ".join(f"{n} {v.shape}" for n, v in zip(given, values, strict=True))
+            raise ValueError(f"The shapes of {shapes} differ. Give one value per orbit.") from None
+        with np.errstate(all="ignore"):
+            solve = getattr(starts, solver)
+            states, apocentres = solve(frozen.profile, first.flatten(), second.flatten())
+        states = states[:, COLUMNS[4 if frozen.flattened else 6]]
+        setting = Setting(first.shape, scales)
+        return cls.__new__(cls)._prepare(states, apocentres, setting, frozen, method)
+
+    # What it was made from
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._setting.shape
+
+    @property
+    def size(self) -> int:
+        return self._batch.size
+
+    @property
+    def method(self) -> str:
+        return self._method
+
+    @property
+    def orbit(self) -> Any:
+        """A new galpy Orbit of the states at t = 0."""
+        return self._setting.orbit(np.array(self._batch.states, float))
+
+    @cached_property
+    def pot(self) -> Any:
+        """A copy of the potential as it was when this object was made."""
+        return copy.deepcopy(self._snapshot.pot)
+
+    def __len__(self) -> int:
+        return self.shape[0] if self.shape else 1
+
+    def __getitem__(self, key: Any) -> Self:
+        batch, setting = self._batch, self._setting[key]
+        key = key if isinstance(key, tuple) else (key,)
+        states = batch.states.reshape(*self.shape, batch.phasedim)[(*key, slice(None))]
+        apocentres = batch.apocentres
+        if apocentres is not None:
+            apocentres = np.ravel(apocentres.reshape(self.shape)[key])
+        states = states.reshape(-1, batch.phasedim)
+        return self.__new__(type(self))._prepare(
+            states, apocentres, setting, self._snapshot, self._method
+        )
+
+    def __iter__(self) -> Iterator[Self]:
+        return (self[i] for i in range(len(self))) if self.shape else iter([self])
+
+    def __repr__(self) -> str:
+        count = f"shape {self.shape}" if self.shape else "one orbit"
+        return f"<QuadratedOrbit: {count} in {self._snapshot.name}, method {self._method!r}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": _PICKLE_FORMAT,
+            "orbit": self.orbit,
+            "apocentres": self._batch.apocentres,
+            "pot": self._snapshot.pot,
+            "method": self._method,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _PICKLE_FORMAT:
+            raise ValueError("This pickle is from a later galpy_quadrate. Upgrade to open it.")
+        states, setting = unpack(state["orbit"])
+        self._prepare(states, state["apocentres"], setting, snapshot(state["pot"]), state["method"])
+
+    # One number for each orbit
+
+    def _each(self, quantity: Callable[[Motion], Any], kind: str, options: Output) -> Any:
+        values = self._batch.per_orbit(1, lambda motion: (quantity(motion),))
+        return self._setting.scales.express(values.reshape(self.shape), kind, options)
+
+    def e(self, k: float | None = None, **units: Unpack[Output]) -> Any:
+        """The paper's eccentricity, or that for another k: `e(k=1)` is galpy's."""
+        if k is not None and not (np.ndim(k) == 0 and 0 < k < np.inf):
+            raise ValueError(f"k must be one positive number, not {k!r}.")
+        return self._each(lambda m: m.e(k), "dimensionless", units)
+
+    def ell(self, **units: Unpack[Output]) -> Any:
+        """The radius at eta = pi/2, the generalised semi-latus rectum."""
+        return self._each(lambda m: m.ell(), "position", units)
+
+    def m(self, **units: Unpack[Output]) -> Any:
+        """eta gains 2 pi while the azimuth in the orbit's plane gains 2 pi / m."""
+        return self._each(lambda m: m.m(), "dimensionless", units)
+
+    def k(self, **units: Unpack[Output]) -> Any:
+        """min(2, kappa^2 / Omega^2) on the circular orbit of the same energy."""
+        return self._each(lambda m: m.k(), "dimensionless", units)
+
+    def rperi(self, **units: Unpack[Output]) -> Any:
+        """The pericentre."""
+        return self._each(lambda m: m.apsides()[0], "position", units)
+
+    def rap(self, **units: Unpack[Output]) -> Any:
+        """The apocentre; inf if the orbit is unbound."""
+        return self._each(lambda m: m.apsides()[1], "position", units)
+
+    def zmax(self, **units: Unpack[Output]) -> Any:
+        """The greatest height that the precessing orbit can reach."""
+        return self._each(lambda m: m.zmax(), "position", units)
+
+    def E(self, **units: Unpack[Output]) -> Any:
+        """The energy, with the potential's own zero point. Its sign does not decide `bound`."""
+        return self._each(lambda m: m.energy(self._snapshot.potential), "energy", units)
+
+    def L(self, **units: Unpack[Output]) -> Any:
+        """As in galpy: the vector in six dimensions, Lz in a plane. Without phi, its length."""
+        if self._batch.phasedim < 6:
+            return self._each(lambda m: m.L if self._batch.phasedim == 5 else m.Lz, "action", units)
+        vector = self._batch.per_orbit(3, lambda m: m.momentum_vector()).T
+        return self._setting.scales.express(vector.reshape(*self.shape, 3), "action", units)
+
+    def jr(self, **units: Unpack[Output]) -> Any:
+        """The radial action."""
+        return self._each(lambda m: m.actions()[0], "action", units)
+
+    def jp(self, **units: Unpack[Output]) -> Any:
+        """The azimuthal action, Lz."""
+        return self._each(lambda m: m.Lz, "action", units)
+
+    def jz(self, **units: Unpack[Output]) -> Any:
+        """The vertical action, L - |Lz|."""
+        return self._each(lambda m: m.vertical_action(), "action", units)
+
+    def Or(self, **units: Unpack[Output]) -> Any:
+        """The radial frequency."""
+        return self._each(lambda m: m.frequencies()[0], "frequency", units)
+
+    def Op(self, **units: Unpack[Output]) -> Any:
+        """The azimuthal frequency, with the sign of Lz."""
+        return self._each(lambda m: m.frequencies()[1], "frequency", units)
+
+    def Oz(self, **units: Unpack[Output]) -> Any:
+        """The vertical frequency."""
+        return self._each(lambda m: m.frequencies()[2], "frequency", units)
+
+    def wr(self, **units: Unpack[Output]) -> Any:
+        """The radial angle, zero at pericentre."""
+        return self._each(lambda m: m.angles()[0], "angle", units)
+
+    def wp(self, **units: Unpack[Output]) -> Any:
+        """The azimuthal angle. An orbit without phi is taken to start at phi = 0."""
+        return self._each(lambda m: m.angles()[1], "angle", units)
+
+    def wz(self, **units: Unpack[Output]) -> Any:
+        """The vertical angle, counted from the ascending node."""
+        return self._each(lambda m: m.angles()[2], "angle", units)
+
+    def Tr(self, **units: Unpack[Output]) -> Any:
+        """The radial period."""
+        return self._each(lambda m: m.cycle().period, "time", units)
+
+    def Tp(self, **units: Unpack[Output]) -> Any:
+        """The azimuthal period, 2 pi / Op."""
+        return self._each(lambda m: 2 * np.pi / m.frequencies()[1], "time", units)
+
+    def Tz(self, **units: Unpack[Output]) -> Any:
+        """The vertical period."""
+        return self._each(lambda m: 2 * np.pi / m.frequencies()[2], "time", units)
+
+    def deflection(self, **units: Unpack[Output]) -> Any:
+        """How far an unbound orbit is bent towards the centre; NaN for a bound one."""
+        return self._each(lambda m: m.deflection(), "angle", units)
+
+    def bound(self) -> Any:
+        """Whether each orbit has an apocentre. False for an orbit with no solution."""
+        return self._each(lambda m: m.bound(), "dimensionless", {}) > 0
+
+    def error(self) -> Any:
+        """An estimate of the largest relative error in rperi, rap, Tr, m and J_r + L."""
+        return self._each(lambda m: m.error(), "dimensionless", {})
+
+    # Along each orbit
+
+    def _points(self, values: Any, kind: str, name: str) -> tuple[Array, tuple[int, ...]]:
+        """An argument as (size or 1, nt) in natural units, and the axis it adds to a result."""
+        numbers, divisor = self._setting.scales.split(values, kind, name)
+        axis = numbers.shape[-1:]
+        if numbers.ndim <= 1 and not np.ndim(divisor):
+            return numbers.reshape(1, -1) / divisor, axis
+        try:
+            numbers = np.broadcast_to(numbers, self.shape + (axis or (1,)))
+        except ValueError:
+            raise ValueError(
+                f"{name} has shape {numbers.shape}. Give a scalar, an array (nt,), or a row for "
+                f"each orbit, {self.shape} + (nt,)."
+            ) from None
+        numbers = numbers / np.asarray(divisor)[..., None]
+        return numbers.reshape(self.size, numbers.shape[-1]), axis
+
+    def _along(
+        self,
+        quantity: Callable[[Motion, Array], Array],
+        argument: tuple[Any, str, str],
+        trailing: tuple[int, ...] = (),
+    ) -> Array:
+        points, axis = self._points(*argument)
+        return self._batch.per_point(quantity, points, trailing).reshape(
+            self.shape + axis + trailing
+        )
+
+    def phase(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
+        """eta at time t, unwrapped; `phase(0)` lies in (-pi, pi]."""
+        phase = self._along(lambda m, t: m.phase(t), (t, "time", "t"))
+        return self._setting.scales.express(phase, "angle", units)
+
+    def time_to_phase(self, eta: Any, **units: Unpack[Output]) -> Any:
+        """The inverse of `phase`: 0 gives the nearest pericentre, 2 pi the one after it."""
+        time = self._along(
+            lambda m, eta: m.at_phase(eta).time - m.start()[0][:, None], (eta, "angle", "eta")
+        )
+        return self._setting.scales.express(time, "time", units)
+
+    def time_from_pericenter(self, eta: Any, **units: Unpack[Output]) -> Any:
+        """The paper's t(eta), over any number of turns."""
+        time = self._along(lambda m, eta: m.at_phase(eta).time, (eta, "angle", "eta"))
+        return self._setting.scales.express(time, "time", units)
+
+    def time_to_radius(self, r: Any, **units: Unpack[Output]) -> Any:
+        """The first time t >= 0 at radius r; NaN if the orbit never gets there."""
+        time = self._along(lambda m, r: m.time_to_radius(r), (r, "position", "r"))
+        return self._setting.scales.express(time, "time", units)
+
+    def radius(self, phi: Any, **units: Unpack[Output]) -> Any:
+        """r at azimuth phi from pericentre, in the orbit's plane."""
+        radius = self._along(lambda m, phi: m.at_azimuth(phi).radius, (phi, "angle", "phi"))
+        return self._setting.scales.express(radius, "position", units)
+
+    def eccentricity_vector(self, t: Any = 0.0) -> Array:
+        """The rotating vector of length e that lies eta behind the star, as (x, y, z)."""
+        return self._along(lambda m, t: m.eccentricity_vector(t), (t, "time", "t"), (3,))
+
+    def state(self, t: Any) -> Array:
+        """`shape + (nt, phasedim)` in natural units and galpy's order; no nt for a scalar t."""
+        phasedim = self._batch.phasedim
+        columns = COLUMNS[phasedim] if phasedim < 6 else slice(None)
+        return self._along(lambda m, t: m.states_at(t)[..., columns], (t, "time", "t"), (phasedim,))
+
+    def __call__(self, t: Any = 0.0) -> Any:
+        """The states at time t as a galpy Orbit, with the source's scales and solar motion."""
+        states = self.state(t)
+        has_axis = states.ndim > len(self.shape) + 1
+        setting = self._setting.with_time_axis(states.shape[-2]) if has_axis else self._setting
+        return setting.orbit(states)
+
+    def to_orbit(self, ts: Any) -> Any:
+        """A galpy Orbit that acts as if it had been integrated over the times `ts`.
+
+        As after `integrate`, its initial state is that at the first time. galpy interpolates
+        between the times, so they are sorted unless they already rise or fall.
+        """
+        times, axis = self._points(ts, "time", "ts")
+        if not axis or not axis[0] or not np.isfinite(times).all():
+            raise ValueError("ts must be an array of finite times. For one time, use q(t).")
+        steps = np.diff(times)
+        if not ((steps > 0).all(axis=1) | (steps < 0).all(axis=1)).all():
+            times = np.unique(times)[None] if len(times) == 1 else np.sort(times)
+        track = self.state(times[0] if len(times) == 1 else times.reshape(*self.shape, -1))
+        track = track.reshape(self.size, times.shape[1], -1)
+        times = times[0] if len(times) == 1 else times
+        return as_integrated(self._setting, track, times, self._snapshot.pot, hasattr(ts, "unit"))
+
+    def to_table(self, **units: Unpack[Output]) -> Any:
+        """A QTable with a row for each orbit. It has units if the orbit has `ro` and `vo`."""
+        from .summary import summarise
+
+        return summarise(self._batch, self._setting, self._method, units)
+
+    def plot(self, *, turns: float = 5, ax: Any = None, **kwargs: Any) -> Any:
+        """Draw each rosette in its own plane, pericentre along x, and return the Axes.
+
+        `turns` counts radial periods. Keywords other than galpy's for units go to Matplotlib.
+        """
+        from .plotting.rosette import plot_rosettes
+
+        return plot_rosettes(self._batch, self._setting, turns, ax, kwargs)

@@ -1,0 +1,66 @@
+"""Orbits drawn in their own planes."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+
+from .._galpy.orbits import Setting
+from .._galpy.units import Output
+from ..batch import Batch
+from ..core.jit import Array
+from ..motion.base import Motion
+
+__all__ = ["plot_rosettes"]
+
+_MOST_ORBITS = 500
+_MOST_LABELS = 12
+_POINTS_PER_TURN = 400
+
+
+def plot_rosettes(batch: Batch, setting: Setting, turns: float, ax: Any, style: Any) -> Any:
+    if batch.size > _MOST_ORBITS:
+        raise ValueError(
+            f"{batch.size} orbits are too many to tell apart. Plot a slice, q[:{_MOST_ORBITS}]."
+        )
+    if not 0 < turns <= 1000:
+        raise ValueError(f"turns must be between 0 and 1000, not {turns}.")
+    units: Any = {key: style.pop(key) for key in Output.__annotations__ if key in style}
+    steps = np.linspace(-0.5, 0.5, 2 * int(_POINTS_PER_TURN * max(turns, 1) / 2) + 1)
+    curves = batch.per_point(lambda m, s: _curve(m, s, turns), steps[None], (2,))
+    now = batch.per_orbit(2, lambda m: _plane(m.radius, m.start()[1]).T).T
+    points = np.concatenate([curves, now[:, None]], axis=1).reshape(*setting.shape, -1, 2)
+    points = setting.scales.express(points, "position", {**units, "quantity": True})
+    unit = " (kpc)" if hasattr(points, "unit") else r" / $R_0$"
+    points = np.asarray(points).reshape(batch.size, -1, 2)
+
+    ax = pyplot.subplots(layout="constrained")[1] if ax is None else ax
+    labelled = setting.names is not None and batch.size <= _MOST_LABELS
+    for i, (*curve, star) in enumerate(points):
+        label = {"label": np.ravel(setting.names)[i]} if labelled else {}
+        width = {} if {"lw", "linewidth"} & style.keys() else {"linewidth": 0.9}
+        (line,) = ax.plot(*np.transpose(curve), **{**label, **width, **style})
+        ax.scatter(*star, s=25, color=line.get_color(), edgecolor="black", linewidth=0.5, zorder=3)
+    ax.scatter(0, 0, marker="+", color="black")
+    ax.set(xlabel="towards pericentre" + unit, ylabel="across, in the orbit's plane" + unit)
+    ax.set_aspect("equal", adjustable="datalim")
+    if labelled:
+        ax.legend(fontsize="small")
+    return ax
+
+
+def _plane(radius: Array, azimuth: Array) -> Array:
+    return np.stack([radius * np.cos(azimuth), radius * np.sin(azimuth)], axis=-1)
+
+
+def _curve(motion: Motion, steps: Array, turns: float) -> Array:
+    """`steps` from -1/2 to 1/2 cover the turns, or an unbound orbit out to beyond the star."""
+    # Crowding the times towards each pericentre keeps the sharp bends smooth.
+    cycles = steps * turns
+    time = (cycles - 0.97 * np.sin(2 * np.pi * cycles) / (2 * np.pi)) * motion.cycle().period[
+        :, None
+    ]
+    far = np.maximum(1.5 * motion.radius, 6 * motion.apsides()[0])[:, None]
+    passage = motion.time_out_to(far) * np.sinh(10 * steps) / np.sinh(5)
+    place = motion.at_time(np.where(np.isnan(time), passage, time))
+    return _plane(place.radius, place.azimuth)

@@ -1,0 +1,128 @@
+"""States at pericentre for orbits that are given by their shape. Flat arrays, natural units.
+
+Each function returns (n, 6) states and the apocentres to go with them. An orbit that the potential
+does not have is NaN; if that is all of them, the reason is raised.
+"""
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from .core import layout as at
+from .core.circular import find_depths, find_mean_forces
+from .core.jit import Array
+from .core.profile import Profile
+from .motion.converged import ConvergedMotion, shape_exponent
+
+__all__ = ["from_apsides", "from_elements", "from_impact"]
+
+Start = tuple[Array, Array]
+
+
+def from_apsides(profile: Profile, rperi: Array, rap: Array) -> Start:
+    _refuse((rperi < 0) | (rap <= 0) | np.isinf(rperi), "Radii must be positive and rperi finite.")
+    _refuse(rperi > rap, "rperi is greater than rap. Give the pericentre first.")
+    start = _between(profile, rperi, rap)
+    return _checked(profile, start, rperi + rap, "those turning points")
+
+
+def from_elements(profile: Profile, ell: Array, e: Array) -> Start:
+    _refuse((ell <= 0) | np.isinf(ell), "ell must be positive and finite.")
+    _refuse((e < 0) | np.isinf(e), "e must be finite and not negative; 0 is a circle.")
+    outer_k = shape_exponent(2 + profile.table[3][at.OUTER_SLOPE])
+    k = np.where(e < 1, _own_exponent(profile, ell, np.where(e < 1, e, np.nan)), outer_k)
+    states, apocentres = _between(profile, *_apsides(ell, e, k))
+    if (e >= 1).any():
+        _require_escape(profile, "e >= 1")
+        # A repelled orbit has (ell/r)^k = e cos(eta) - 1.
+        signed = np.where(_depth(profile, ell) < 0, -e, e)
+        rperi = ell * np.abs(1 + signed) ** (-1 / k)
+        unbound = _at_pericentre(rperi, (1 + signed) * _depth(profile, rperi))
+        states = np.where(e[:, None] >= 1, unbound, states)
+    return _checked(
+        profile, (states, np.where(e < 1, apocentres, np.inf)), ell + e, "that ell and e"
+    )
+
+
+def from_impact(profile: Profile, b: Array, rperi: Array) -> Start:
+    _refuse((b < 0) | (rperi <= 0) | np.isinf(rperi), "b and rperi must be positive.")
+    _require_escape(profile, "an impact parameter")
+    speed2 = 2 * _depth(profile, rperi) / ((1 - rperi / b) * (1 + rperi / b))
+    start = _at_pericentre(rperi, speed2), np.full(len(b), np.inf)
+    wanted = "that b and rperi (an attracted orbit has b > rperi, a repelled one b < rperi)"
+    return _checked(profile, start, b + rperi, wanted)
+
+
+def _refuse(bad: Array, message: str) -> None:
+    if bad.any():
+        where = f" The first such orbit is number {np.argmax(bad)}." if len(bad) > 1 else ""
+        raise ValueError(message + where)
+
+
+def _require_escape(profile: Profile, what: str) -> None:
+    if not np.isfinite(profile.table[3][at.INFINITY_HIGH]):
+        raise ValueError(
+            f"The potential has no finite value at infinity, so no orbit in it has {what}. "
+            "Use from_apsides, or a potential of finite depth."
+        )
+
+
+def _depth(profile: Profile, r: Array) -> Array:
+    depth = np.empty(len(r))
+    find_depths(profile.table, np.log(r), depth)
+    return depth
+
+
+def _at_pericentre(r: Array, speed2: Array) -> Array:
+    states = np.zeros((len(r), 6))
+    states[:, 0], states[:, 2] = r, np.sqrt(speed2)
+    return states
+
+
+def _between(profile: Profile, rperi: Array, rap: Array) -> Start:
+    inner = np.maximum(rperi, at.CENTRAL_RADIUS)
+    width, mean = np.log1p((rap - inner) / inner), np.empty(len(rap))
+    find_mean_forces(profile.table, np.log(inner), width, mean)
+    speed2 = mean * np.where(width == 0, 1.0, 2 * width / -np.expm1(-2 * width))
+    speed2 = np.where(np.isinf(rap), 2 * _depth(profile, inner), speed2)
+    states = _at_pericentre(rperi, speed2)
+    # From the very centre, the motion is outwards.
+    states[rperi == 0, 1:3] = states[rperi == 0, 2:0:-1]
+    return states, rap.copy()
+
+
+def _apsides(ell: Array, e: Array, k: Array) -> tuple[Array, Array]:
+    return ell * (1 + e) ** (-1 / k), ell * (1 - e) ** (-1 / k)
+
+
+def _own_exponent(profile: Profile, ell: Array, e: Array) -> Array:
+    """The k with which (ell, e) gives an orbit that has that k."""
+    if not np.isnan(profile.power):
+        return shape_exponent(2 + profile.power) + 0 * e
+
+    def miss(k: Array, ell: Array, e: Array) -> Array:
+        return ConvergedMotion(profile, *_between(profile, *_apsides(ell, e, k))).k() - k
+
+    # With no negative density, k is at least Kepler's 1.
+    k = np.full(len(e), 2.0)
+    for least in (0.99, 0.5, 0.1):
+        open_ = ~(np.abs(miss(k, ell, e)) < 1e-9) & np.isfinite(ell + e)
+        if open_.any():
+            k[open_] = elementwise.find_root(miss, (least, 2.0), args=(ell[open_], e[open_])).x
+    return k
+
+
+def _checked(profile: Profile, start: Start, inputs: Array, wanted: str) -> Start:
+    """Blank the orbits that turn somewhere else first."""
+    states, apocentres = start
+    exists = np.isfinite(states).all(axis=1)
+    if not profile.table[3][at.SINGLE_WELL]:
+        from_apocentre = ConvergedMotion(profile, states, apocentres)
+        solved = ConvergedMotion(profile, states)
+        tolerance = 1e-6 * states[:, 0]
+        exists &= np.abs(solved.apsides()[0] - states[:, 0]) <= tolerance
+        same_range = np.abs(np.log(solved.apsides()[1] / apocentres)) < 1e-4
+        exists &= np.where(np.isinf(apocentres), from_apocentre.unbound(), same_range)
+    if not exists.any() and not np.isnan(inputs).all():
+        raise ValueError(f"This potential has no orbit with {wanted}. Check the values and units.")
+    states[~exists] = np.nan
+    return states, np.where(exists, apocentres, np.nan)
