@@ -1,0 +1,95 @@
+"""Turns the text of cells into numbers, and keeps the text of those that are not numbers."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+_BLANK = {"", "nan", "na", "n/a", "null", "none", "-", "--", "---", "...", "?"}
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
+_DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eEdD][+-]?\d+)?")
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?")
+_SEXAGESIMAL = re.compile(
+    r"([+-]?)(\d{1,3})([:\shd°])\s*([0-5]?\d)[:\sm'\u2032]\s*([0-5]?\d(?:[.,]\d*)?)[s\"\u2032']*"
+)
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f]")
+
+
+@dataclass
+class Numbers:
+    """A column of numbers: NaN where a cell is blank or, by row in `unreadable`, anything else."""
+
+    values: NDArray[np.float64]
+    unreadable: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def join(cls, parts: Sequence["Numbers"]) -> "Numbers":
+        starts = np.cumsum([0] + [len(part.values) for part in parts]).tolist()
+        return cls(
+            np.concatenate([part.values for part in parts]),
+            {
+                start + row: text
+                for start, part in zip(starts, parts, strict=False)
+                for row, text in part.unreadable.items()
+            },
+        )
+
+
+def _plain(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell).translate(_DASHES).strip().lower()
+
+
+def _number(plain: str, decimal_mark: str) -> float | None:
+    if decimal_mark == ",":
+        if "." in plain:  # a thousands separator, or a decimal point out of place
+            return None
+        plain = plain.replace(",", ".")
+    plain = plain.replace("d", "e")  # Fortran's exponent
+    return float(plain) if _NUMBER.fullmatch(plain) else None
+
+
+def is_number(cell: str) -> bool:
+    return any(_number(_plain(cell), mark) is not None for mark in ".,")
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The mark that most cells use. The others will be unreadable rather than misread."""
+    marks = [match[1] for cell in cells if (match := _DECIMAL.fullmatch(_plain(cell)))]
+    return "," if marks.count(",") > marks.count(".") else "."
+
+
+def to_numbers(cells: Sequence[str], mark: str) -> Numbers:
+    if mark == "." and "_" not in "".join(cells):  # Python would read 1_0 as 10
+        try:
+            return Numbers(np.array([cell or "nan" for cell in cells], dtype=float))
+        except ValueError:
+            pass
+    numbers = Numbers(np.full(len(cells), np.nan))
+    for row, cell in enumerate(cells):
+        plain = _plain(cell)
+        if (value := _number(plain, mark)) is not None:
+            numbers.values[row] = value
+        elif plain not in _BLANK:
+            numbers.unreadable[row] = cell.strip()
+    return numbers
+
+
+def sexagesimal(cell: str, in_hours: bool) -> float | None:
+    """Degrees from `12:30:15.2` and its kin; `in_hours` applies where the cell does not say."""
+    match = _SEXAGESIMAL.fullmatch(_plain(cell))
+    if match is None:
+        return None
+    sign, whole, marker, minutes, seconds = match.groups()
+    value = int(whole) + int(minutes) / 60 + float(seconds.replace(",", ".")) / 3600
+    if marker == "h" or (in_hours and marker not in "d°"):
+        value *= 15
+    return -value if sign == "-" else value
+
+
+def to_label(cell: str) -> str:
+    """The cell as one line of printable text, without a spreadsheet's leading apostrophe."""
+    printable = _CONTROL.sub(" ", unicodedata.normalize("NFC", cell))
+    return " ".join(printable.split()).removeprefix("'")

@@ -1,0 +1,147 @@
+"""Opens a file, undoes its compression and encoding, and tells its format from its content."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any
+
+from . import latex
+from .astropy_tables import BINARY_FORMATS, TEXT_FORMATS, load_with_astropy
+from .cells import to_label
+from .progress import progress_bar
+from .raw import RawTable, Role
+from .text import load_text
+
+MAX_BYTES = 10**10
+_MAX_LINE = 10**6
+
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# UTF-32's marks begin with UTF-16's, so they come first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ESCAPED_BYTES = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)
+}
+_INVISIBLE = {0xFEFF: "", 0x200B: "", 0xA0: " "}
+_NOT_UTF8 = (
+    "the file is not UTF-8 and was read as Windows-1252 (Latin-1); "
+    "if names look wrong, save it as UTF-8"
+)
+
+
+def load_file(path: Path, role: Role, progress: bool) -> RawTable:
+    title, path = str(path), path.expanduser()
+    if not path.exists():
+        is_url = re.match(r"[a-z0-9]{2,}:/", title)
+        raise FileNotFoundError(f"there is no file {title}" + "; download it first" * bool(is_url))
+    try:
+        if not path.is_file():
+            raise ValueError("this is a folder, a pipe or a device; give a table saved as a file")
+        _check_size(path.stat().st_size)
+        with _open(path) as stream:
+            table = _load_stream(stream, role, progress)
+    except PermissionError as error:
+        raise PermissionError(f"cannot read {title}: permission denied") from error
+    except (EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error) as error:
+        reason = f"the file is damaged or cut short ({error}); save it again"
+        raise ValueError(f"{title}: {reason}") from error
+    except ValueError as error:
+        raise ValueError(f"{title}: {error}") from error
+    table.title = title
+    return table
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"the table is larger than the limit of {MAX_BYTES / 1e9:g} GB; "
+            "split it, or keep only the columns that are needed"
+        )
+
+
+def _open(path: Path) -> IO[bytes]:
+    with path.open("rb") as stream:
+        start = stream.read(8)
+    opener = next((op for magic, op in _COMPRESSIONS.items() if start.startswith(magic)), None)
+    if opener is None:
+        return path.open("rb")
+    with opener(path) as stream:
+        size = 0
+        while block := stream.read(2**24):
+            size += len(block)
+            _check_size(size)
+    return opener(path)
+
+
+def _load_stream(stream: IO[bytes], role: Role, progress: bool) -> RawTable:
+    start = stream.read(4096)
+    stream.seek(0)
+    if start.startswith(_WORKBOOKS):
+        raise ValueError("this is a workbook or a zip archive; save the table as CSV")
+    for magic, name in BINARY_FORMATS.items():
+        if start.startswith(magic):
+            return load_with_astropy(stream, name, role)
+
+    notes: list[str] = []
+    lines = iter(
+        progress_bar(progress, "Reading", "lines", _lines(stream, _encoding(start), notes))
+    )
+    top = list(islice(lines, 200))
+    opening = "\n".join(line[:1000] for line in top)
+    name = next((name for name, sign in TEXT_FORMATS.items() if re.search(sign, opening)), "")
+    if latex.SIGN.search(opening):
+        top, lines = [], latex.plain_lines(chain(top, lines))
+    if name:
+        table = load_with_astropy([*top, *lines], name, role)
+    elif (loaded := load_text(chain(top, lines), role)) is not None:
+        table = loaded
+    elif opening.strip():
+        first = to_label(next(line for line in opening.split("\n") if line.strip()))[:80]
+        raise ValueError(
+            f"no line names two columns that are known (the file begins {first!r}); add a header "
+            "line, or say which column is which with --column ra=NAME (in Python, columns=)"
+        )
+    else:
+        raise ValueError("the file is empty")
+    table.notes += notes
+    return table
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.05 * len(start):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _lines(stream: IO[bytes], encoding: str, notes: list[str]) -> Iterator[str]:
+    errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    with io.TextIOWrapper(stream, encoding, errors) as text:
+        while line := text.readline(_MAX_LINE):
+            if len(line) == _MAX_LINE and not line.lstrip().startswith("<"):
+                raise ValueError("a line has over a million characters, so this is not a table")
+            if not line.isascii():
+                repaired = line.translate(_ESCAPED_BYTES)
+                if repaired != line and not notes:
+                    notes.append(_NOT_UTF8)
+                line = repaired.translate(_INVISIBLE)
+            yield line.rstrip("\n").replace("\0", "")
