@@ -7,7 +7,7 @@ from galpy.potential._repr_utils import _build_physical_output_string
 __all__ = ["describe"]
 
 
-def describe(pot: Any, **parameters: object) -> str:
+def describe(pot: Any, /, **parameters: object) -> str:
     """The repr of a potential whose parameters are not simply its attributes."""
     listed = ", ".join(f"{name}={value}" for name, value in parameters.items())
     return (

@@ -1,0 +1,169 @@
+"""The isochrone that the larger group makes of a Kepler potential (Section 3.2 of the paper)."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+from astropy import units
+from galpy.potential import IsochronePotential, KeplerPotential
+
+from .._galpy.describe import describe
+from .._galpy.units import Scales
+from ..transforms.arguments import number
+from ..transforms.conic import Conjugacy
+from ..transforms.group import Transformation
+from ..transforms.partner import Partner
+from ..transforms.state import split_orbit
+
+__all__ = ["IsochroneConjugatePotential"]
+
+
+class IsochroneConjugatePotential(IsochronePotential):
+    """The isochrone in which the images of all Kepler orbits of one energy move.
+
+    With s = sqrt(E / image_E), its mass is a11 GM / s and its scale b = s (1 - a11) GM / (2 E).
+
+    Parameters
+    ----------
+    amp : float or Quantity
+        GM, or the mass, of the Kepler potential.
+    a11 : float
+        The corner of the matrix [[a11, 0, 0], [1 - a11, 1, 0], [0, 0, 1]]: above 1 for bound
+        orbits, between 0 and 1 for unbound ones.
+    E : float or Quantity
+        The energy of the Kepler orbits.
+    image_E : float or Quantity, optional
+        That of their images, of the same sign; by default E.
+    ro, vo : float or Quantity, optional
+        galpy's distance and velocity scales.
+
+    Notes
+    -----
+    This is galpy's ``IsochronePotential`` under other parameters, so galpy integrates it in C and
+    ``actionAngleIsochrone`` accepts it. Multiplying it by a number multiplies GM and both energies.
+    """
+
+    def __init__(
+        self,
+        amp: Any = 1.0,
+        a11: float = 2.0,
+        E: Any = -0.5,
+        image_E: Any = None,
+        ro: Any = None,
+        vo: Any = None,
+    ) -> None:
+        super().__init__(amp=amp, ro=ro, vo=vo)
+        GM, scales = self._amp, Scales.of(self)
+        if np.ndim(GM) or not 0 < GM < math.inf:
+            raise ValueError(f"amp, the Kepler potential's GM, must be positive, not {amp!r}")
+        E = number(scales, E, "energy", "E")
+        if E == 0:
+            raise ValueError(
+                "at E = 0, a11 does not fix the isochrone; choose one, and use "
+                "IsochroneConjugatePotential.from_isochrone(pot, 0.0)"
+            )
+        if np.ndim(a11) or not (1 < a11 < math.inf if E < 0 else 0 < a11 < 1):
+            needed = "above 1 for E < 0" if E < 0 else "between 0 and 1 for E > 0"
+            raise ValueError(f"a11 must be {needed} for the image to be an isochrone, not {a11!r}")
+        image_E = E if image_E is None else number(scales, image_E, "energy", "image_E")
+        stretch = _stretch(E, image_E)
+        self._set(a11 * GM / stretch, stretch * (1 - a11) * GM / (2 * E), a11, a11 - 1, stretch)
+
+    @classmethod
+    def from_isochrone(
+        cls, pot: Any, E: Any, kepler_E: Any = None
+    ) -> "IsochroneConjugatePotential":
+        """A given isochrone, paired with the Kepler potential that suits its orbits of energy E.
+
+        Parameters
+        ----------
+        pot : galpy IsochronePotential
+        E : float, Quantity, Orbit or QuadratedOrbit
+            The energy, or an orbit that has it. Deep in the core an orbit keeps more digits.
+        kepler_E : float or Quantity, optional
+            The energy of the partners, of the same sign; by default E.
+        """
+        if type(pot) not in (IsochronePotential, cls):
+            raise TypeError(f"pot must be galpy's IsochronePotential, not {type(pot).__name__}")
+        mass, b = pot._amp, pot.b
+        if not (mass > 0 and b > 0):
+            raise ValueError(f"the isochrone needs amp > 0 and b > 0, not {mass:g} and {b:g}")
+        if hasattr(E, "vxvv") or hasattr(E, "pot"):
+            orbit = E.orbit if hasattr(E, "pot") else E
+            state, plane = split_orbit(orbit)
+            scales = Scales.of(pot).agreeing_with(plane.setting.scales, "potential", "orbit")
+            speed2, softened = state.vr**2 + state.h2 / state.r**2, b + math.hypot(b, state.r)
+            energy, GM = speed2 / 2 - mass / softened, b * speed2 + mass * (state.r / softened) ** 2
+        else:
+            scales = Scales.of(pot)
+            energy = number(scales, E, "energy", "E")
+            GM = mass + 2 * b * energy
+        if GM <= 0:
+            raise ValueError(
+                f"no orbit has E = {energy:.9g}; E must exceed {-mass / (2 * b):.9g}, the "
+                "potential at the centre (natural units)"
+            )
+        kepler_E = energy if kepler_E is None else number(scales, kepler_E, "energy", "kepler_E")
+        stretch = _stretch(kepler_E, energy)
+        pair = cls()
+        scales.impose(pair)
+        pair._set(mass, b, mass / GM, -2 * b * energy / GM, stretch)
+        if isinstance(E, units.Quantity):
+            pair.turn_physical_on()
+        return pair
+
+    @property
+    def a11(self) -> float:
+        """The parameter of the matrix."""
+        return self._a11
+
+    @property
+    def transformation(self) -> Transformation:
+        """The element of the group that takes `kepler` to this potential."""
+        return Transformation(np.array([[self._a11, 0, 0], [-self._excess, 1, 0], [0, 0, 1]]))
+
+    @property
+    def kepler(self) -> Any:
+        """The source, as a new galpy KeplerPotential."""
+        kepler = KeplerPotential(amp=self._pair().GM)
+        Scales.of(self).impose(kepler)
+        return kepler
+
+    def from_kepler(self, orbit: Any) -> Partner:
+        """The image here of an Orbit or QuadratedOrbit of `kepler` that has the right energy."""
+        return Partner(self._pair(), orbit, copy.deepcopy(self), to_kepler=False)
+
+    def to_kepler(self, orbit: Any) -> Partner:
+        """The partner in `kepler` of an Orbit or QuadratedOrbit here that has the right energy."""
+        return Partner(self._pair(), orbit, self.kepler, to_kepler=True)
+
+    def __repr__(self) -> str:
+        pair = self._pair()
+        return describe(
+            self, amp=pair.GM, a11=self._a11, E=pair.E, image_E=pair.E / pair.stretch**2, b=pair.b
+        )
+
+    def _set(self, mass: float, b: float, a11: float, excess: float, stretch: float) -> None:
+        self._amp, self.b, self.b2, self._scale = float(mass), float(b), float(b) ** 2, float(b)
+        # a11 - 1 is kept apart, because near E = 0 it has digits that a11 has not.
+        self._a11, self._excess, self._stretch = float(a11), float(excess), stretch
+
+    def _pair(self) -> Conjugacy:
+        """Derived on each use, so that it follows ``normalize`` and multiplication."""
+        if not self._amp > 0:
+            raise ValueError("a repulsive isochrone has no Kepler partner; keep its amp positive")
+        GM = self._stretch * self._amp / self._a11
+        E = -self._stretch * self._excess * GM / (2 * self.b)
+        return Conjugacy(GM, E, self._stretch, self._amp, self.b)
+
+
+def _stretch(kepler_E: float, isochrone_E: float) -> float:
+    if kepler_E == isochrone_E:
+        return 1.0
+    if np.sign(kepler_E) != np.sign(isochrone_E):
+        raise ValueError(
+            f"the Kepler and isochrone energies must have one sign, not {kepler_E:g} and "
+            f"{isochrone_E:g}; leave out the optional one to make them equal"
+        )
+    return math.sqrt(kepler_E / isochrone_E)

@@ -1,0 +1,84 @@
+"""A transformed potential as a table that galpy's C integrators can read."""
+
+import math
+from typing import Any
+
+import numpy as np
+from galpy.potential import interpSphericalPotential
+from scipy.interpolate import CubicSpline
+
+from ..transforms.radial_map import RadialMap
+
+__all__ = ["tabulate"]
+
+# galpy's C spline has no curvature at its ends, an error that falls 3.7-fold at each node inwards.
+_PADDING = 24
+_SIZES = [2**n for n in range(8, 18)]
+# An error in the force grows into one of phase, period after period, and nodes are cheap: go this
+# far below the tolerance unless rounding stops it.
+_AIM = 1e-3
+
+
+def tabulate(
+    radial_map: RadialMap, amp: float, limits: list[float | None], tolerance: float
+) -> Any:
+    """``amp`` times the map's potential between two radii; None stands for the orbit's own."""
+    if not 0 < tolerance < 1:
+        raise ValueError(f"tolerance must lie between 0 and 1, not {tolerance!r}")
+    ends = [_source_end(radial_map, end, limit) for end, limit in enumerate(limits)]
+    covered = radial_map.radius(np.exp(ends))
+    if not covered[0] < covered[1]:
+        raise ValueError(f"rmin = {covered[0]:.6g} must be less than rmax = {covered[1]:.6g}")
+    best, nodes = math.inf, np.empty(0)
+    for size in _SIZES:
+        # Even steps in the source's ln r crowd towards a fold or a wall, where the force steepens.
+        x = ends[0] + (ends[1] - ends[0]) / size * np.arange(-_PADDING, size + _PADDING + 0.1, 0.5)
+        r = np.exp(x)
+        if r.min() < radial_map.branch.radii[0] or r.max() > radial_map.branch.radii[-1]:
+            continue
+        error = _error(radial_map.radius(r), radial_map.force(r))
+        stalled = error > best / 4 and best <= tolerance
+        if error < best and not stalled:
+            best, nodes = error, r[::2]
+        if stalled or best <= tolerance * _AIM:
+            break
+    if best > tolerance:
+        raise ValueError(
+            f"between r = {covered[0]:.6g} and {covered[1]:.6g} no table's force is within "
+            f"tolerance = {tolerance:g} (the best is {best:.1e}); move rmin and rmax away from any "
+            "edge or kink, raise the tolerance, or integrate in Python"
+        )
+    radii = radial_map.radius(nodes)
+    force_at = dict(zip(radii, amp * radial_map.force(nodes), strict=True))
+    table = interpSphericalPotential(force_at.get, radii, Phi0=amp * radial_map.potential(nodes[0]))
+    table._radial_domain = float(covered[0]), float(covered[1])
+    return table
+
+
+def _source_end(radial_map: RadialMap, end: int, limit: float | None) -> float:
+    """The source's ln r at the image's inner (0) or outer (1) end of the table."""
+    if limit is not None:
+        if not radial_map.domain[0] <= limit <= radial_map.domain[1]:
+            raise radial_map.outside_domain(limit)
+        return math.log(radial_map.source_radius(np.float64(limit)))
+    side = end if radial_map.increasing else 1 - end
+    turning = radial_map.extent.limits[side]
+    if not 0 < turning < math.inf:
+        raise ValueError(
+            f"the image orbit has no {('pericentre', 'apocentre')[end]}; "
+            f"give {('rmin', 'rmax')[end]}=, as far as it is to be followed"
+        )
+    room = math.log(radial_map.branch.radii[-side] / turning)
+    return math.log(turning) + math.copysign(min(abs(room) / 3, math.log(1.5)), room)
+
+
+def _error(radii: Any, forces: Any) -> float:
+    """Of a spline through the even samples at the odd ones, relative to the local force."""
+    if not (np.diff(radii) > 0).all():
+        return math.inf
+    spline = CubicSpline(radii[::2], forces[::2], bc_type="natural")
+    radii, forces = (a[1::2][_PADDING:-_PADDING] for a in (radii, forces))
+    # Where the force passes through zero, its change over a tenth of the radius is the measure.
+    span = np.minimum(0.1 * radii, np.minimum(radii - radii[0], radii[-1] - radii))
+    scale = np.maximum(abs(forces), abs(spline(radii, 1)) * span) + np.finfo(float).tiny
+    return float(np.max(abs(spline(radii) - forces) / scale))

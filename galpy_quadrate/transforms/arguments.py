@@ -1,0 +1,111 @@
+"""From what a user gives to the map of radii."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._galpy.midplane import Midplane
+from .._galpy.units import Scales
+from .extent import Extent, allowed_radii, find_extent
+from .group import Transformation
+from .mixing import Mixing
+from .radial_map import RadialMap
+from .terms import Terms
+
+__all__ = [
+    "check_not_radial",
+    "forbidden_extent",
+    "image_scales",
+    "map_for_integrals",
+    "number",
+    "source_h2",
+]
+
+
+def number(scales: Scales, value: Any, kind: str, name: str) -> float:
+    """An argument that belongs to one orbit, in natural units."""
+    natural = scales.natural(value, kind, name)
+    if natural.size != 1 or not np.isfinite(natural):
+        raise ValueError(f"{name} must be one finite number, not {value!r}")
+    return natural.item()
+
+
+def source_h2(scales: Scales, L: Any) -> float:
+    """L^2, from a number of either sign, galpy's vector, or an image's imaginary number."""
+    imaginary = np.iscomplexobj(L) and not np.any(np.real(L))
+    if np.iscomplexobj(L) and not imaginary:
+        raise ValueError(f"L must be real or imaginary, not {L!r}")
+    natural = scales.natural(np.imag(L) if imaginary else L, "action", "L")
+    if natural.size not in (1, 3) or not np.isfinite(natural).all():
+        raise ValueError(f"L must be one orbit's angular momentum, a number or a vector, not {L!r}")
+    h2 = float(np.sum(natural**2))
+    check_not_radial(h2)
+    return -h2 if imaginary else h2
+
+
+def check_not_radial(h2: float) -> None:
+    if h2 == 0:
+        raise ValueError(
+            "an orbit with L = 0 has no centrifugal term to transform; give it a little angular "
+            "momentum"
+        )
+
+
+def image_scales(scales: Scales, E: Any, L: Any) -> tuple[float | None, float | None]:
+    """The image's energy and |L| in natural units, where they are given."""
+    eps = None if E is None else number(scales, E, "energy", "the image's E")
+    h = None if L is None else number(scales, np.abs(L), "action", "the image's L")
+    if eps == 0 or h == 0:
+        raise ValueError("the image's E and L set its scales, so neither can be 0; leave it out")
+    return eps, h
+
+
+def forbidden_extent(terms: Terms, orbit: Extent, region: str) -> Extent:
+    """The radii next to an orbit that it cannot reach, starting from the turning point."""
+    outside = region == "outside"
+    turning = orbit.limits[outside]
+    if not 0 < turning < math.inf:
+        raise ValueError(
+            f"region={region!r} lies beyond the {'apo' if outside else 'peri'}centre, and this "
+            "orbit has none; choose another region"
+        )
+    if orbit.epicycle is not None:
+        raise ValueError(
+            "beside a circular orbit the motion takes for ever to leave the turning point; "
+            "use an eccentric orbit, or TransformedPotential for the potential alone"
+        )
+    return find_extent(terms, turning, 0.0, sign=-1)
+
+
+def map_for_integrals(
+    potential: Midplane,
+    transformation: Transformation,
+    E: float,
+    h2: float,
+    zero_point: float,
+    radius: float | None,
+    eps: float | None,
+    h: float | None,
+) -> RadialMap:
+    """The map for an orbit known by its integrals, and perhaps by one radius on it."""
+    if radius is not None and radius <= 0:
+        raise ValueError(f"radius must be positive, not {radius:g}")
+    radii = [radius] if radius else allowed_radii(Terms(potential, zero_point, E - zero_point, h2))
+    terms = Terms.of(potential, zero_point, E, h2, radii[-1])
+    extents = [_extent_through(terms, r) for r in radii]
+    extent = next((each for each in extents if each.bound), extents[-1])
+    radial_map = RadialMap(Mixing(transformation, terms), extent, eps, h)
+    if not radial_map.branch.radii[0] <= min(radii) <= max(radii) <= radial_map.branch.radii[-1]:
+        raise ValueError(
+            f"E and L allow orbits through r = {', '.join(f'{r:.6g}' for r in radii)}, which map "
+            "to different potentials; give radius=, a radius on the one that you mean"
+        )
+    return radial_map
+
+
+def _extent_through(terms: Terms, r: float) -> Extent:
+    speed2 = terms.speed2(r)
+    if speed2 < -1e-12 * (abs(terms.psi(r)) + abs(terms.centrifugal(r))):
+        return Extent(r, 0.0, 1, 0.0, 0.0)  # no orbit passes here, but the potential has an image
+    return find_extent(terms, r, math.sqrt(max(speed2, 0.0)))

@@ -1,0 +1,158 @@
+"""An orbit's image: its potential, its orbit, and the maps that lead to them."""
+
+import copy
+import math
+from functools import cached_property
+from typing import Any, Unpack
+
+import numpy as np
+
+from .._galpy.midplane import Midplane
+from .._galpy.units import Output, Scales
+from ..potentials.transformed import potential_of
+from .arguments import check_not_radial, forbidden_extent, image_scales, number
+from .clocks import Clock, Clocks
+from .extent import find_extent
+from .group import Transformation
+from .mixing import Mixing
+from .radial_map import RadialMap
+from .state import Plane, RadialState, split_orbit
+from .terms import Terms
+
+__all__ = ["Image"]
+
+_REGIONS = ("orbit", "inside", "outside")
+
+
+class Image:
+    """What `Transformation.apply` returns. Units and their keywords are galpy's.
+
+    The image starts in the source's direction from the centre, and moves in the same plane and
+    sense. Times and azimuths count from the two initial states. For a region that the source
+    cannot reach they count from its turning point, and the source's, being imaginary, are moduli.
+
+    Attributes
+    ----------
+    pot : TransformedPotential
+    real : bool
+        Whether the angular momentum is real. If not, there is no `orbit` and no `azimuth`.
+    """
+
+    def __init__(
+        self, transformation: Transformation, q: Any, E: Any, L: Any, zero_point: Any, region: str
+    ) -> None:
+        if region not in _REGIONS:
+            raise ValueError(f"region must be one of {_REGIONS}, not {region!r}")
+        potential, state, energy, self._plane, scales = _unpack(q)
+        self._scales = scales
+        check_not_radial(state.h2)
+        zero_point = number(scales, zero_point, "energy", "zero_point")
+        terms = Terms.of(potential, zero_point, energy, state.h2, state.r)
+        extent = find_extent(terms, state.r, state.vr)
+        if region != "orbit":
+            extent = forbidden_extent(terms, extent, region)
+        self._map = RadialMap(Mixing(transformation, terms), extent, *image_scales(scales, E, L))
+        if self._map.eps * extent.sign * self._map.mixing.w(extent.r)[1] < 0:
+            raise ValueError(
+                f"the energy of this image is {'negative' if self._map.eps > 0 else 'positive'}, "
+                "and only its size is free: change the sign of E. The sign given belongs to the "
+                "radii where the source's rdot^2 has the other sign, which region= selects"
+            )
+        start = self._map.local(np.float64(extent.r))
+        self._state = RadialState(start.radius, start.speed_ratio * extent.vr, self._map.h2)
+        self.pot = potential_of(self._map, scales)
+        self.real = self._map.h2 > 0
+
+    @cached_property
+    def orbit(self) -> Any:
+        """The image as a galpy Orbit, to be integrated or quadrated in `pot`."""
+        self._check_real("no galpy Orbit")
+        return self._plane.orbit(self._state, self._scales)
+
+    def radius(self, r: Any, **units: Unpack[Output]) -> Any:
+        """The image's radius when the source is at r."""
+        r = np.asarray(self._scales.natural(r, "position", "r"))
+        branch = self._map.branch
+        for beyond, cause in zip(
+            (r < branch.radii[0], r > branch.radii[-1]), branch.causes, strict=True
+        ):
+            if beyond.any():
+                raise ValueError(
+                    f"r = {r[beyond][0]:.9g} is outside the branch that holds this orbit"
+                    f"{f': {cause}' if cause else ''}; stay between {branch.radii[0]:.9g} and "
+                    f"{branch.radii[-1]:.9g} (natural units)"
+                )
+        self._map.require_unchanged()
+        return self._express(self._map.radius(r), "position", units)
+
+    def time(self, t: Any, **units: Unpack[Output]) -> Any:
+        """The image's time when the source's is t."""
+        t = self._scales.natural(t, "time", "t")
+        return self._express(self._clocks.convert(t, Clock.TIME, Clock.IMAGE_TIME), "time", units)
+
+    def azimuth(self, phi: Any, **units: Unpack[Output]) -> Any:
+        """The angle that the image has swept in its plane when the source has swept phi."""
+        self._check_real("no azimuth")
+        phi = self._scales.natural(phi, "angle", "phi")
+        swept = self._clocks.convert(phi, Clock.AZIMUTH, Clock.IMAGE_AZIMUTH)
+        return self._express(swept, "angle", units)
+
+    def r(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
+        """The image's radius at its own time t, whether or not it is `real`."""
+        r, _ = self._clocks.image_state(self._scales.natural(t, "time", "t"))
+        return self._express(r, "position", units)
+
+    def vr(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
+        """The image's radial velocity at its own time t."""
+        _, vr = self._clocks.image_state(self._scales.natural(t, "time", "t"))
+        return self._express(vr, "velocity", units)
+
+    def Tr(self, **units: Unpack[Output]) -> Any:
+        """The image's radial period, or NaN if it has none."""
+        return self._express(self._clocks.period(Clock.IMAGE_TIME), "time", units)
+
+    def E(self, **units: Unpack[Output]) -> Any:
+        """The image's energy in `pot`."""
+        return self._express(self._map.eps, "energy", units)
+
+    def L(self, **units: Unpack[Output]) -> Any:
+        """The image's total angular momentum, an imaginary number unless it is `real`."""
+        size = math.sqrt(abs(self._map.h2))
+        return self._express(size if self.real else complex(0.0, size), "action", units)
+
+    def __repr__(self) -> str:
+        E, L = self.E(use_physical=False), self.L(use_physical=False)
+        momentum = f"{abs(L):.6g}{'' if self.real else 'j'}"
+        return f"<Image under {self._map.mixing.transformation}: E={E:.6g}, L={momentum}>"
+
+    @cached_property
+    def _clocks(self) -> Clocks:
+        return Clocks(self._map)
+
+    def _express(self, values: Any, kind: str, units: Output) -> Any:
+        return self._scales.express(np.array(values), kind, units)
+
+    def _check_real(self, lack: str) -> None:
+        if not self.real:
+            raise ValueError(
+                f"this image has {lack}, because its angular momentum is imaginary (L^2 = "
+                f"{self._map.h2:.6g}): its centrifugal term attracts. Its potential is .pot, and "
+                "its radial motion is .r(t) and .vr(t), or .radius(r) and .time(t)"
+            )
+
+
+def _unpack(q: Any) -> tuple[Midplane, RadialState, float, Plane, Scales]:
+    """The source's potential, state, energy, plane and scales."""
+    if isinstance(q, Image):  # which may be imaginary, and whose attributes may have been changed
+        return Midplane(potential_of(q._map, q._scales)), q._state, q._map.eps, q._plane, q._scales
+    if not (hasattr(q, "orbit") and hasattr(q, "pot")):
+        raise TypeError(
+            f"apply needs an orbit with its potential, not a {type(q).__name__}; "
+            "give it QuadratedOrbit(orbit, pot)"
+        )
+    state, plane = split_orbit(q.orbit)
+    pot = copy.copy(q).pot  # a copied QuadratedOrbit forgets whatever has been done to q.pot
+    potential = Midplane.of(pot, planar=plane.phasedim < 5)
+    scales = plane.setting.scales.agreeing_with(Scales.of(pot), "orbit", "potential")
+    energy = float(potential.value(state.r)) + (state.vr**2 + state.h2 / state.r**2) / 2
+    return potential, state, energy, plane, scales

@@ -1,0 +1,158 @@
+"""The map of radii on one branch, both ways, and the potential that it makes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from .._galpy.potentials import quietly
+from .branch import find_branch
+from .closed_forms import closed_inverse
+from .extent import Extent
+from .mixing import Mixing, Triple
+from .roots import solve_increasing
+
+__all__ = ["Local", "RadialMap"]
+
+
+class Local(NamedTuple):
+    """The map at one radius of the source."""
+
+    radius: Any  # r~
+    speed_ratio: Any  # (dr~/dt~) / (dr/dt), negative where the map turns the orbit inside out
+    time_ratio: Any  # dt~/dt
+
+
+class RadialMap:
+    """In natural units. ``eps`` and ``h2`` are the image's, and None stands for the default.
+
+    Their signs are tied: the opposite of both gives the same radii and the negative potential.
+    """
+
+    def __init__(
+        self, mixing: Mixing, extent: Extent, eps: float | None = None, h: float | None = None
+    ) -> None:
+        self.mixing, self.extent = mixing, extent
+        self.branch = find_branch(mixing, extent)
+        # Geometric means over the turning points do not depend on the phase, and they multiply
+        # under composition, so that an inverse restores the source's own scales.
+        landmarks = np.array(extent.landmarks)
+        _, energy, barrier = mixing.w(landmarks)
+        self.eps = extent.sign * _geometric_mean(energy) if eps is None else eps
+        size = abs(_geometric_mean(2 * landmarks**2 * barrier)) if h is None else h * h
+        self.h2 = -math.copysign(size, self.eps * np.sign(energy[0]) * np.sign(barrier[0]))
+        self._closed_inverse = closed_inverse(mixing)
+        self._causes: tuple[str | None, ...]
+        self._tabulate()
+        self._last: tuple[float, Any] = (math.nan, None)
+        self._witness = mixing.terms.potential.value(extent.r)
+
+    def require_unchanged(self) -> None:
+        """A copy of a potential still reads its global variables, and the tables here do not."""
+        if not math.isclose(self.mixing.terms.potential.value(self.extent.r), self._witness):
+            raise RuntimeError(
+                "the source potential has changed since it was transformed, through something "
+                "that cannot be copied (a global variable, say); transform it again"
+            )
+
+    def radius(self, r: Any) -> Any:
+        return self._radius(self.mixing.w(r))
+
+    def local(self, r: Any) -> Local:
+        mixed = self.mixing(r)
+        radius, F, g = self._radius(mixed.w), np.sqrt(abs(self.eps / mixed.w[1])), mixed.g
+        return Local(radius, np.sign(g) * F, abs(g) * (radius / r) / F)
+
+    def source_radius(self, radius: Any) -> Any:
+        """The inverse of `radius`, for values inside `domain`."""
+        if self._closed_inverse:
+            r = self._closed_inverse(-2 * self.eps / self.h2 * radius * radius)
+            return np.clip(r, self.branch.radii[0], self.branch.radii[-1])
+        if np.ndim(radius):
+            return self._solve(radius)
+        last = self._last  # an integrator asks for each component of the force in turn
+        if radius != last[0]:
+            self._last = last = (float(radius), self._solve(radius))
+        return last[1]
+
+    def potential(self, r: Any) -> Any:
+        """Phi~ at the image of the source radius r."""
+        w = self.mixing.w(r)
+        return -self.eps * (w[0] / w[1])
+
+    def force(self, r: Any) -> Any:
+        """-dPhi~/dr~ there."""
+        mixed = self.mixing(r)
+        return -self.h2 / self._radius(mixed.w) ** 3 * (mixed.N[2] / mixed.N[0])
+
+    def second_derivative(self, r: Any) -> Any:
+        """d^2 Phi~/dr~^2 there."""
+        mixed = self.mixing(r)
+        bend = self.mixing.ratio_slope(r, mixed) / mixed.g - 3 * mixed.N[2] / mixed.N[0]
+        return self.h2 / self._radius(mixed.w) ** 4 * bend
+
+    def reaches(self, end: int) -> bool:
+        """Whether `domain` misses the centre (0) or infinity (1) only for want of digits."""
+        reach = self.domain[end] / self.radius(self.extent.r)
+        return bool(reach > 1e5 if end else reach < 1e-5)
+
+    def limit(self, end: int) -> float:
+        """Phi~ at the centre (0) or at infinity (1), judged by its last decade of radius."""
+        radii = self.domain[end] * np.array([1.0, 0.1 if end else 10.0])
+        with quietly():
+            last, before = self.potential(self.source_radius(radii))
+        settled = abs(last - before) <= 1e-9 * max(abs(last), abs(self.eps))
+        return float(last) if settled else math.copysign(math.inf, last - before)
+
+    def outside_domain(self, radius: float) -> ValueError:
+        """The error for a radius of the image that no radius of the source maps to."""
+        low, high = self.domain
+        cause = self._causes[int(radius > high)]
+        reason = f"in the source, {cause}" if cause else "no radius of the source maps further"
+        return ValueError(
+            f"r = {radius:.9g} is outside the domain of the transformed potential, {low:.9g} to "
+            f"{high:.9g} in natural units: {reason}. Stay inside it; if a galpy routine only "
+            "strayed there, give it pot.interpolated()"
+        )
+
+    def _radius(self, w: Triple) -> Any:
+        return np.sqrt(-0.5 * self.h2 / self.eps * (w[1] / w[2]))
+
+    def _tabulate(self) -> None:
+        r = self.branch.radii
+        with quietly():
+            mixed = self.mixing(r)
+            image, g = np.log(self._radius(mixed.w)), mixed.g
+        self.increasing = bool(g[np.searchsorted(r, self.extent.r)] > 0)
+        order = slice(None, None, 1 if self.increasing else -1)
+        usable = (abs(image) < 100)[order] | (r[order] == self.extent.r)
+        source, image, g = np.log(r)[order][usable], image[order][usable], g[order][usable]
+        # Towards a fold or a finite limit r~ stops changing in floating point.
+        distinct = np.append(True, image[1:] > np.maximum.accumulate(image)[:-1] + 1e-14)
+        self._log_source, self._log_image = source[distinct], image[distinct]
+        if distinct.sum() < 2:
+            raise ValueError("the map sends every radius to the same one, to rounding")
+        self._guess = CubicHermiteSpline(self._log_image, self._log_source, 1 / g[distinct])
+        self.domain = math.exp(self._log_image[0]), math.exp(self._log_image[-1])
+        self._causes = self.branch.causes[order]
+
+    def _solve(self, radius: Any) -> Any:
+        target, sign = np.log(radius), 1 if self.increasing else -1
+        cell = np.searchsorted(self._log_image[1:-1], target)
+        low, high = self._log_source[cell], self._log_source[cell + 1]
+        low, high = (low, high)[::sign]
+
+        def residual(x: Any) -> tuple[Any, Any]:
+            mixed = self.mixing(np.exp(x))
+            return sign * np.log(self._radius(mixed.w) / radius), sign * mixed.g
+
+        guess = np.minimum(np.maximum(self._guess(target), low), high)
+        small_step = 1e-6 * np.minimum(high - low, 0.05)
+        return np.exp(solve_increasing(residual, guess, low, high, small_step))
+
+
+def _geometric_mean(values: Any) -> float:
+    """Of one or two values of one sign, with that sign."""
+    first, last = float(values[0]), float(values[-1])
+    return first * math.sqrt(last / first)
