@@ -17,7 +17,7 @@ __all__ = ["FORMS", "Branch", "branch_of", "log_energy"]
 
 FORMS = ("best", "one-piece", "two-piece", "repaired")
 
-_NODES, _WEIGHTS = roots_legendre(64)
+_NODES, _WEIGHTS = roots_legendre(36)
 
 
 class Branch(NamedTuple):
@@ -72,12 +72,17 @@ class Branch(NamedTuple):
         return np.where(np.isinf(t), np.inf, root**2)
 
     def _elapsed(self, start: Array, width: Array) -> Array:
-        total = np.zeros(())
-        # Squaring the variable removes the singularity at pericentre.
+        if not np.any(width):
+            return width
+        # Most of the time is spent in the last few e-folds, which get a rule of their own. In the
+        # first, squaring the variable removes the singularity at pericentre.
+        last = np.minimum(width / 2, 8.0)
+        total, first = np.zeros(()), width - last
         for node, weight in zip((_NODES + 1) / 2, _WEIGHTS, strict=True):
-            rho = start + width * node**2
-            total = total + weight * node * np.exp(rho) / self.radial_velocity(rho)
-        return np.where(width == 0, 0.0, width * total)
+            early, late = start + first * node**2, start + first + last * node
+            total = total + weight * first * node * np.exp(early) / self.radial_velocity(early)
+            total = total + weight * last / 2 * np.exp(late) / self.radial_velocity(late)
+        return np.where(width == 0, 0.0, total)
 
     def _inner_factor(self, rho: Array) -> Array:
         return self.c0 + self.c1 * np.exp(-self.k * rho)

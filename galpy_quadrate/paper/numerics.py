@@ -95,9 +95,15 @@ def log_sinhc_slope(x: Any, y: Any) -> Array:
 
 
 def split_turns(angle: Any, period: Any = 2 * np.pi) -> tuple[Array, Array]:
-    """Whole periods, and the rest, which lies within half a period of zero."""
+    """Whole periods, and the rest, which lies within half a period of zero.
+
+    A rest within rounding of half a period is exactly that, so that 3 pi is an apocentre too.
+    """
     turns = np.round(angle / period)
-    return turns, np.where(turns == 0, angle, angle - turns * period)
+    rest = angle - turns * period
+    halfway = abs(abs(rest) - period / 2) < 2.3e-16 * abs(angle)
+    rest = np.where(halfway, np.copysign(period / 2, rest), rest)
+    return turns, np.where(turns == 0, angle, rest)
 
 
 def solve(function: Callable[..., Any], low: Any, high: Any, *args: Any) -> Array:

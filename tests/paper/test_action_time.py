@@ -111,6 +111,12 @@ def test_circular_limit(method, alpha):
     assert_allclose(t, [PHASES / np.sqrt(2 - alpha)] * 2, rtol=1e-11)
 
 
+def test_every_odd_multiple_of_pi_is_an_apocentre():
+    e, halves = paper.Eccentricity.from_apsides(0.5, 1.0, 1e25), np.arange(-15, 16, 2)
+    t = paper.time_from_pericenter(0.5, e, halves * np.pi)
+    assert_allclose(t, halves * paper.radial_period(0.5, e) / 2, rtol=1e-14)
+
+
 def test_logarithmic_closed_forms():
     e, phi = 0.6, np.linspace(-2, 2, 9)
     q, root = paper.q(0, e), np.sqrt(1 - e * e)
