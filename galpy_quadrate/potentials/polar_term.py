@@ -26,8 +26,11 @@ class PolarTerm:
     """
 
     def __init__(self, edges: Array, series: Array) -> None:
-        self.edges = edges
+        self.edges, self.is_constant = edges, series.shape == (1, 1)
         self._series = [chebder(series, n) * (2 / np.diff(edges)) ** n for n in range(3)]
+        # The typical magnitude, and a number of cells on which its features show
+        self.size = float(abs(self(_NODES)).mean())
+        self.cells = 32 if edges.size == 2 else 256
 
     @classmethod
     def fit(cls, function: Callable[[Array], Array]) -> "PolarTerm":
@@ -61,7 +64,7 @@ class PolarTerm:
 
         order = np.argsort(np.concatenate(starts))
         edges, series = np.append(np.concatenate(starts)[order], 1.0), np.hstack(fits)[:, order]
-        left, right = chebval(1.0, series)[:-1], chebval(-1.0, series)[1:]
+        left, right = series.sum(0)[:-1], (series[::2].sum(0) - series[1::2].sum(0))[1:]
         _require_continuity(edges[1:-1], abs(right - left), abs(left) + typical)
         return cls(edges, series[: 1 + np.flatnonzero(series.any(axis=1)).max(initial=0)])
 
@@ -70,13 +73,21 @@ class PolarTerm:
         series = self._series[order]
         if self.edges.size == 2:
             return chebval(mu, series[:, 0])
-        panel = np.clip(np.searchsorted(self.edges, mu) - 1, 0, self.edges.size - 2)
+        panel = self._panel(mu)
         low, high = self.edges[panel], self.edges[panel + 1]
         x = (2 * mu - low - high) / (high - low)
         last = before = np.zeros(np.shape(x))
         for row in series[:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
             last, before = row[panel] + 2 * x * last - before, last
         return series[0][panel] + x * last - before
+
+    def slope_noise(self, mu: Array) -> Array:
+        """About how far the slope may be off, and so how far neighbouring panels may disagree."""
+        width = np.diff(self.edges)[self._panel(mu)]
+        return _ROUNDING * self.size * (1 if self.edges.size == 2 else 2 * _NODES.size**2) / width
+
+    def _panel(self, mu: Any) -> Any:
+        return np.clip(np.searchsorted(self.edges, mu) - 1, 0, self.edges.size - 2)
 
     def __rmul__(self, factor: float) -> "PolarTerm":
         return PolarTerm(self.edges, factor * self._series[0])

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 from astropy import units
-from galpy.potential import CompositePotential, Potential
+from galpy.potential import Potential
 from galpy.util import conversion
 
 from .._galpy.describe import describe
+from .._galpy.potentials import as_potential, components, name_of
+from .._galpy.symmetry import is_spherical, require_static
+from .._galpy.units import Scales
 from ..paper.numerics import Array
 from .polar_term import PolarTerm
 
@@ -50,16 +53,24 @@ class SeparablePotential(Potential):
         ro: Any = None,
         vo: Any = None,
     ) -> None:
-        if isinstance(spherical, list | tuple):
-            spherical = CompositePotential(list(spherical))
-        if not isinstance(spherical, Potential):
-            raise TypeError(f"spherical must be a galpy Potential, not {type(spherical).__name__}")
+        spherical = as_potential(spherical)
+        require_static(spherical)
+        for part in components(spherical):
+            if not is_spherical(part):
+                raise ValueError(
+                    f"{name_of(part)} is not a spherical potential in three dimensions. Put the "
+                    "flattening in B, or use sphericalize(pot)."
+                )
         if not callable(B):
             raise TypeError(
                 f"B must be a function of theta, such as lambda theta: 0.1 * np.cos(theta)**2, "
                 f"not {type(B).__name__}"
             )
-        super().__init__(amp=amp, **_scales(spherical, ro, vo))
+        super().__init__(amp=amp)
+        own = Scales.of(spherical)
+        own.overridden(ro, vo).agreeing_with(own, "SeparablePotential", "spherical part").impose(
+            self
+        )
         self._spherical = copy.deepcopy(spherical)
         self._term = PolarTerm.fit(lambda theta: self._sample(B, theta))
         if normalize is not False:
@@ -80,8 +91,7 @@ class SeparablePotential(Potential):
         return self._amp * self._term(np.cos(conversion.parse_angle(theta)))
 
     def __repr__(self) -> str:
-        parts = self._spherical if isinstance(self._spherical, CompositePotential) else None
-        names = " + ".join(type(part).__name__ for part in parts or [self._spherical])
+        names = " + ".join(map(name_of, components(self._spherical)))
         return describe(self, amp=self._amp, spherical=names)
 
     def _sample(self, B: Callable[[Any], Any], theta: Array) -> Array:
@@ -146,19 +156,3 @@ class SeparablePotential(Potential):
         r, sine, mu, B, slope, _ = self._angular(R, z)
         laplacian = 2 * B - 2 * mu * slope + sine**2 * self._term(mu, 2)
         return self._central("dens", R, z) + laplacian / (4 * np.pi * r**4)
-
-
-def _scales(spherical: Any, ro: Any, vo: Any) -> dict[str, Any]:
-    """The scales that were given or that `spherical` has set, which must agree."""
-    own = conversion.get_physical(spherical, include_set=True)
-    scales = {"ro": conversion.parse_length_kpc(ro), "vo": conversion.parse_velocity_kms(vo)}
-    for name, given in scales.items():
-        if not own[f"{name}Set"]:
-            continue
-        if given is not None and not np.isclose(given, own[name], rtol=1e-8, atol=0):
-            raise ValueError(
-                f"{name} = {given:g} clashes with the spherical potential's {own[name]:g}; "
-                "give both the same scales"
-            )
-        scales[name] = own[name]
-    return scales

@@ -71,7 +71,7 @@ def test_scales_come_from_the_spherical_part_and_b_may_have_units():
     pot = SeparablePotential(halo, lambda theta: 4e5 * ACTION_SQUARED * np.cos(theta) ** 2)
     height = 10 * units.kpc
     assert pot(0.0, height) - halo(0.0, height) == pytest.approx(4e3)
-    with pytest.raises(ValueError, match="ro = 8 clashes"):
+    with pytest.raises(ValueError, match="kpc but the spherical part has ro = 9"):
         SeparablePotential(halo, SHAPES["quadrupole"], ro=8.0)
 
 
@@ -103,6 +103,10 @@ def test_bad_b_is_refused(B, error, message):
         SeparablePotential(HALO, B)
 
 
-def test_the_spherical_part_must_be_a_potential():
-    with pytest.raises(TypeError, match="galpy Potential"):
+def test_the_spherical_part_must_be_a_static_spherical_potential():
+    with pytest.raises(ValueError, match="MiyamotoNagaiPotential is not a spherical"):
+        SeparablePotential(potential.MWPotential2014, SHAPES["quadrupole"])
+    with pytest.raises(ValueError, match="time-dependent"):
+        SeparablePotential(potential.DehnenSmoothWrapperPotential(pot=HALO), SHAPES["quadrupole"])
+    with pytest.raises(TypeError, match="galpy potential"):
         SeparablePotential(lambda r: -1 / r, SHAPES["quadrupole"])
