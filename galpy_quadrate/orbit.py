@@ -13,7 +13,9 @@ from ._galpy.units import Output
 from .batch import Batch
 from .core.jit import Array
 from .motion.base import Motion
+from .motion.closed_form import explain_unsolved, failures
 from .motion.select import motion_factory
+from .motion.separable import separate, third_integral
 
 __all__ = ["QuadratedOrbit"]
 
@@ -28,9 +30,12 @@ class QuadratedOrbit:
     orbit : galpy.orbit.Orbit
         Of any shape, with 3 to 6 phase-space dimensions. Its state is the one at t = 0.
     pot : galpy potential
-        Static and spherical; for a planar orbit, axisymmetric is enough. It is copied.
+        Static, and spherical or a SeparablePotential; for a planar orbit, axisymmetric is enough.
+        It is copied.
     method : str
-        "converged", or one of the paper's closed forms.
+        "converged", or one of the paper's closed forms: "epicyclic", "moment", "moment-4/3",
+        "4-point", "8-point" or "perturbed". These take unbound orbits by the best form of Appendix
+        B; "one-piece", "two-piece" and "repaired" choose that form, and are otherwise "8-point".
 
     Notes
     -----
@@ -44,7 +49,7 @@ class QuadratedOrbit:
         states, setting = unpack(orbit)
         frozen = snapshot(pot)
         scales = setting.scales.agreeing_with(frozen.scales, "orbit", "potential")
-        self._prepare(states, None, setting.with_scales(scales), frozen, method)
+        self._prepare(states, None, setting.with_scales(scales), frozen, method)._explained()
 
     def _prepare(
         self, states: Array, apocentres: Array | None, setting: Setting, pot: Snapshot, method: str
@@ -52,6 +57,12 @@ class QuadratedOrbit:
         factory = motion_factory(pot, method, planar=states.shape[1] < 5)
         self._batch = Batch(factory, states, apocentres)
         self._setting, self._snapshot, self._method = setting, pot, method
+        return self
+
+    def _explained(self) -> Self:
+        """Say so now if the method has no formula for orbits that "converged" would solve."""
+        if self._method != "converged":
+            explain_unsolved(self._method, self._batch.per_orbit(1, lambda m: [failures(m)])[0])
         return self
 
     @classmethod
@@ -121,7 +132,7 @@ class QuadratedOrbit:
             states, apocentres = solve(frozen.profile, first.flatten(), second.flatten())
         states = states[:, COLUMNS[4 if frozen.flattened else 6]]
         setting = Setting(first.shape, scales)
-        return cls.__new__(cls)._prepare(states, apocentres, setting, frozen, method)
+        return cls.__new__(cls)._prepare(states, apocentres, setting, frozen, method)._explained()
 
     # What it was made from
 
@@ -240,8 +251,14 @@ class QuadratedOrbit:
         return self._each(lambda m: m.Lz, "action", units)
 
     def jz(self, **units: Unpack[Output]) -> Any:
-        """The vertical action, L - |Lz|."""
+        """The vertical action, L - |Lz|; in a SeparablePotential, J_theta."""
         return self._each(lambda m: m.vertical_action(), "action", units)
+
+    def third_integral(self, **units: Unpack[Output]) -> Any:
+        """I = L^2 + 2 B(theta) in a SeparablePotential, and L^2 in any other."""
+        _, term = separate(self._snapshot.pot) or (None, None)
+        one_action = self._setting.scales.express(np.ones(self.shape), "action", units)
+        return self._each(lambda m: third_integral(m, term), "action", units) * one_action
 
     def Or(self, **units: Unpack[Output]) -> Any:
         """The radial frequency."""
@@ -288,7 +305,10 @@ class QuadratedOrbit:
         return self._each(lambda m: m.bound(), "dimensionless", {}) > 0
 
     def error(self) -> Any:
-        """An estimate of the largest relative error in rperi, rap, Tr, m and J_r + L."""
+        """An estimate of the largest relative error in rperi, rap, Tr, m and J_r + L.
+
+        For the paper's methods it also covers J_r itself, the deflection and the path.
+        """
         return self._each(lambda m: m.error(), "dimensionless", {})
 
     # Along each orbit
