@@ -57,6 +57,8 @@ class IsochroneConjugatePotential(IsochronePotential):
         GM, scales = self._amp, Scales.of(self)
         if np.ndim(GM) or not 0 < GM < math.inf:
             raise ValueError(f"amp, the Kepler potential's GM, must be positive, not {amp!r}")
+        if isinstance(E, units.Quantity):
+            self.turn_physical_on()
         E = number(scales, E, "energy", "E")
         if E == 0:
             raise ValueError(

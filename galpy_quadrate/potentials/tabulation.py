@@ -8,6 +8,7 @@ from galpy.potential import interpSphericalPotential
 from scipy.interpolate import CubicSpline
 
 from ..transforms.radial_map import RadialMap
+from ..transforms.roots import solve_increasing
 
 __all__ = ["tabulate"]
 
@@ -31,11 +32,7 @@ def tabulate(
         raise ValueError(f"rmin = {covered[0]:.6g} must be less than rmax = {covered[1]:.6g}")
     best, nodes = math.inf, np.empty(0)
     for size in _SIZES:
-        # Even steps in the source's ln r crowd towards a fold or a wall, where the force steepens.
-        x = ends[0] + (ends[1] - ends[0]) / size * np.arange(-_PADDING, size + _PADDING + 0.1, 0.5)
-        r = np.exp(x)
-        if r.min() < radial_map.branch.radii[0] or r.max() > radial_map.branch.radii[-1]:
-            continue
+        r = _samples(radial_map, ends, size)
         error = _error(radial_map.radius(r), radial_map.force(r))
         stalled = error > best / 4 and best <= tolerance
         if error < best and not stalled:
@@ -70,6 +67,27 @@ def _source_end(radial_map: RadialMap, end: int, limit: float | None) -> float:
         )
     room = math.log(radial_map.branch.radii[-side] / turning)
     return math.log(turning) + math.copysign(min(abs(room) / 3, math.log(1.5)), room)
+
+
+def _samples(radial_map: RadialMap, ends: list[float], size: int) -> Any:
+    """Source radii for the nodes and the points between, padding included.
+
+    They are even in ln r, but crowd towards the ends of the branch, where the force is singular.
+    """
+    low, high = np.log(radial_map.branch.radii[[0, -1]])
+
+    def stretched(x: Any) -> tuple[Any, Any]:
+        return x + np.log((x - low) / (high - x)), 1 + 1 / (x - low) + 1 / (high - x)
+
+    def residual(x: Any) -> tuple[Any, Any]:
+        value, slope = stretched(x)
+        return value - targets, slope
+
+    first, last = stretched(np.clip(ends, low + 1e-12, high - 1e-12))[0]
+    targets = first + (last - first) / size * np.arange(-_PADDING, size + _PADDING + 0.1, 0.5)
+    guess = np.full(targets.shape, np.mean(ends))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.exp(solve_increasing(residual, guess, low, high, 1e-14))
 
 
 def _error(radii: Any, forces: Any) -> float:

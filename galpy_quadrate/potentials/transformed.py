@@ -50,7 +50,7 @@ class TransformedPotential(EdgedPotential):
     """
 
     def __new__(
-        cls, pot: Any = None, transformation: Any = None, **options: Any
+        cls, pot: Any = None, transformation: Any = None, *integrals: Any, **options: Any
     ) -> "TransformedPotential":
         # galpy chooses its C code by class, so only a true power law may inherit from one.
         if cls is TransformedPotential and isinstance(transformation, Transformation):
@@ -63,9 +63,9 @@ class TransformedPotential(EdgedPotential):
         self,
         pot: Any,
         transformation: Transformation,
-        *,
         E: Any,
         L: Any,
+        *,
         zero_point: Any = 0.0,
         image_E: Any = None,
         image_L: Any = None,
@@ -112,7 +112,7 @@ class TransformedPotential(EdgedPotential):
             orbit does not turn must be given. Beyond them galpy extrapolates, and warns.
         tolerance : float
             The greatest relative error allowed in the force, which is checked between every two
-            nodes. The default keeps an orbit within 1e-8 over several periods.
+            nodes. The default suits orbits that are wanted to 1e-8 over several periods.
         """
         scales = Scales.of(self)
         limits = [
@@ -158,7 +158,7 @@ class TransformedPotential(EdgedPotential):
     ) -> Any:
         """A formula in the source's radius, at the image's. As in galpy, a force is NaN at 0."""
         self._map.require_unchanged()
-        low, high = self._radial_domain
+        r, (low, high) = np.float64(r), self._radial_domain
         inside = (r >= low) & (r <= high)
         if inside.all():
             return formula(self._map.source_radius(r))

@@ -93,9 +93,16 @@ def map_for_integrals(
         raise ValueError(f"radius must be positive, not {radius:g}")
     radii = [radius] if radius else allowed_radii(Terms(potential, zero_point, E - zero_point, h2))
     terms = Terms.of(potential, zero_point, E, h2, radii[-1])
-    extents = [_extent_through(terms, r) for r in radii]
+    mixing, extents = Mixing(transformation, terms), [_extent_through(terms, r) for r in radii]
     extent = next((each for each in extents if each.bound), extents[-1])
-    radial_map = RadialMap(Mixing(transformation, terms), extent, eps, h)
+    if extent.sign < 0 and not (eps and eps * mixing.w(extent.r)[1] < 0):
+        raise ValueError(
+            f"no orbit with E = {E:.6g} and L^2 = {h2:.6g} "
+            f"{f'reaches radius = {radius:.6g}' if radius else 'exists in this potential'}; check "
+            "the units, since plain numbers are natural ones. To map radii that no orbit reaches, "
+            f"give a {'negative' if mixing.w(extent.r)[1] > 0 else 'positive'} image_E"
+        )
+    radial_map = RadialMap(mixing, extent, eps, h)
     if not radial_map.branch.radii[0] <= min(radii) <= max(radii) <= radial_map.branch.radii[-1]:
         raise ValueError(
             f"E and L allow orbits through r = {', '.join(f'{r:.6g}' for r in radii)}, which map "
@@ -107,5 +114,5 @@ def map_for_integrals(
 def _extent_through(terms: Terms, r: float) -> Extent:
     speed2 = terms.speed2(r)
     if speed2 < -1e-12 * (abs(terms.psi(r)) + abs(terms.centrifugal(r))):
-        return Extent(r, 0.0, 1, 0.0, 0.0)  # no orbit passes here, but the potential has an image
+        return Extent(r, 0.0, -1, 0.0, 0.0)  # no orbit passes here, so the branch need hold only r
     return find_extent(terms, r, math.sqrt(max(speed2, 0.0)))

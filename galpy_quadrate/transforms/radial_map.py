@@ -43,7 +43,6 @@ class RadialMap:
         size = abs(_geometric_mean(2 * landmarks**2 * barrier)) if h is None else h * h
         self.h2 = -math.copysign(size, self.eps * np.sign(energy[0]) * np.sign(barrier[0]))
         self._closed_inverse = closed_inverse(mixing)
-        self._causes: tuple[str | None, ...]
         self._tabulate()
         self._last: tuple[float, Any] = (math.nan, None)
         self._witness = mixing.terms.potential.value(extent.r)
@@ -135,7 +134,7 @@ class RadialMap:
             raise ValueError("the map sends every radius to the same one, to rounding")
         self._guess = CubicHermiteSpline(self._log_image, self._log_source, 1 / g[distinct])
         self.domain = math.exp(self._log_image[0]), math.exp(self._log_image[-1])
-        self._causes = self.branch.causes[order]
+        self._causes = list(self.branch.causes)[order]
 
     def _solve(self, radius: Any) -> Any:
         target, sign = np.log(radius), 1 if self.increasing else -1

@@ -17,7 +17,7 @@ EPS = float(np.finfo(float).eps)
 _OFFSETS = np.concatenate(
     [np.geomspace(1e-7, 1 / 64, 12), np.arange(1, 128) / 32, np.geomspace(4, 92, 100)]
 )
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_RULES = [np.polynomial.legendre.leggauss(order) for order in (24, 15)]
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,12 @@ class Terms:
         near = np.flatnonzero((abs(change) <= 1e-2 * scale) | (abs(offset) < 1e-3))
         if near.size:
             start, span = anchor[near], offset[near]
-            nodes = start[:, None] * np.exp(span[:, None] * (_NODES + 1) / 2)
-            work = (nodes * self.potential.force(nodes)) @ _WEIGHTS * span / 2
-            # A kink on the way spoils the quadrature, which then disagrees with the subtraction.
-            sound = (abs(work - change[near]) <= 1e-12 * scale[near]) | (abs(span) < 1e-3)
+            work, rough = (self._work(start, span, *rule) for rule in _RULES)
+            # A kink or a nearby fold spoils the quadrature, so it needs a second opinion: that of
+            # the subtraction, or where galpy's Phi is itself noisy, that of a coarser rule.
+            gap = abs(work - change[near])
+            allowed = np.maximum(1e-13 * abs(work), 1e-2 * gap * (abs(span) < 1e-3))
+            sound = (gap <= 32 * EPS * scale[near]) | (abs(work - rough) <= allowed)
             precise = known + 2 * (work + self.centrifugal(start) * np.expm1(-2 * span))
             speed2[near[sound]] = precise[sound]
         return speed2
@@ -85,3 +87,7 @@ class Terms:
         if edge >= _OFFSETS[-1]:
             return direction * _OFFSETS
         return direction * np.append(_OFFSETS[edge > _OFFSETS], max(edge, 0.0))
+
+    def _work(self, start: Any, span: Any, nodes: Any, weights: Any) -> Any:
+        r = start[:, None] * np.exp(span[:, None] * (nodes + 1) / 2)
+        return (r * self.potential.force(r)) @ weights * span / 2

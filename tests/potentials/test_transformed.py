@@ -297,6 +297,11 @@ def test_sums_lists_and_a_normalised_sum():
     assert_allclose(image_of(total, SWITCHES["I"]).vcirc(1.0), 1.0, rtol=1e-13)
 
 
+def test_a_circular_source():
+    pot = TransformedPotential(HERNQUIST, S1, E=-1.5, L=1.0)
+    assert_allclose([pot(1.0, 0.0), pot.vcirc(1.0)], [1.5, 1.0], rtol=1e-12)
+
+
 def test_the_source_is_copied():
     pot = copy.deepcopy(HERNQUIST)
     image = image_of(pot, S1)
@@ -326,6 +331,8 @@ def test_repr():
         ({"L": 0}, ValueError, "L = 0"),
         ({"L": 1 + 1j}, ValueError, "real or imaginary"),
         ({"L": [1, 2]}, ValueError, "a number or a vector"),
+        ({"E": -5e4}, ValueError, "no orbit .* exists in this potential; check the units"),
+        ({"radius": 9.0}, ValueError, "no orbit .* reaches radius = 9.*negative image_E"),
         ({"radius": -1}, ValueError, "radius must be positive"),
         ({"zero_point": -2.0}, ValueError, "inside the orbit"),
     ],

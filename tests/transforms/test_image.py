@@ -78,6 +78,20 @@ def test_the_image_can_be_quadrated_and_transformed_again(pot, element):
     assert_allclose(element.inverse().apply(again).orbit.vxvv, q.orbit.vxvv, rtol=1e-10)
 
 
+def test_an_orbit_that_all_but_touches_a_fold_comes_back():
+    q = between(LOGARITHM, 1.98, 2.0)
+    image = S1.apply(q, zero_point=0.5 + np.log(2.001))
+    assert_allclose(S1.apply(image).orbit.vxvv, q.orbit.vxvv, rtol=1e-10)
+
+
+def test_an_unbound_orbit_whose_image_runs_off_an_edge_comes_back():
+    q = source(POTENTIALS["Kepler"], [1.0, 0.3, 1.6, 0.0])
+    element = Transformation([[1.0, 0.3, 0.1], [0.1, 0.9, 0.0], [-0.1, -0.2, 0.9]])
+    image = element.apply(q)
+    assert image.r(image.time(1e9)) == pytest.approx(image.pot.domain()[1])
+    assert_allclose(element.inverse().apply(image).orbit.vxvv, q.orbit.vxvv, rtol=1e-11)
+
+
 def test_s1_scales_a_power_laws_action_by_half_of_k():
     q = source(POTENTIALS["power"])
     image = S1.apply(q)
