@@ -56,7 +56,7 @@ class PowerLawPotential(PowerSphericalPotential):
         if np.ndim(amp) or not math.isfinite(amp):
             raise ValueError(f"amp must be one finite number, not {amp!r}")
         self._amp = float(amp) * self._exponent  # galpy's amplitude is the attraction at r = 1
-        if normalize is not False:
+        if normalize or type(normalize) in (int, float):  # as in galpy, 0 is a fraction too
             self.normalize(normalize)
 
     @property

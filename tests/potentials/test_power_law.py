@@ -50,6 +50,11 @@ def test_amplitude_with_units(alpha):
     assert pot(3 * units.kpc, 0.0) == pytest.approx(-4e4 * 3000.0**-alpha, rel=1e-12)
 
 
+@pytest.mark.parametrize("no", [False, np.False_, None])
+def test_any_way_of_saying_no_to_normalize(no):
+    assert PowerLawPotential(0.7, 0.5, normalize=no)(1.0, 0.0) == pytest.approx(-0.7)
+
+
 def test_amplitude_as_a_mass():
     mass = 1e11 * units.Msun
     assert PowerLawPotential(mass).vcirc(2.0) == pytest.approx(KeplerPotential(mass).vcirc(2.0))
