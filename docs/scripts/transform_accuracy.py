@@ -1,0 +1,76 @@
+"""Measure the accuracy table of docs/transformations.md: python transform_accuracy.py
+
+galpy integrates an orbit and its image for five radial periods. The error is the greatest relative
+difference in r, or absolute difference in azimuth, between the image and the mapped source.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from galpy import potential
+from galpy.orbit import Orbit
+
+from galpy_quadrate import (
+    S1,
+    S2,
+    IsochroneConjugatePotential,
+    PowerLawPotential,
+    QuadratedOrbit,
+    Transformation,
+)
+
+STATE = [1.0, 0.3, 0.9, 0.0]
+POTENTIALS = [
+    PowerLawPotential(2.0, 0.5),
+    potential.KeplerPotential(),
+    potential.PlummerPotential(amp=2.0),
+    potential.HernquistPotential(amp=8.0),
+    potential.NFWPotential(normalize=1.0, a=2.0),
+]
+
+
+def track(orbit, times, pot):
+    orbit = orbit()
+    orbit.integrate(times, pot, method="dop853_c" if pot.hasC else "dop853", rtol=1e-14, atol=1e-14)
+    return orbit.r(times), np.unwrap(orbit.phi(times))
+
+
+def error(q, image, pot):
+    times = np.linspace(0, 5 * q.Tr(), 500)
+    r, phi = track(q.orbit, times, q.pot)
+    image_r, image_phi = track(image.orbit, image.time(times), pot)
+    return max(abs(image.radius(r) / image_r - 1).max(), abs(image.azimuth(phi) - image_phi).max())
+
+
+def random_image(q, rng):
+    while True:
+        step = rng.normal(0.0, 0.6, (3, 3))
+        with suppress(ValueError):  # a fold or a change of sign inside the orbit
+            image = Transformation(np.eye(3) + step - step.mean(axis=0)).apply(q)
+            if image.real:
+                return image
+
+
+def main():
+    rng = np.random.default_rng(2008)
+    sources = [QuadratedOrbit(Orbit(STATE), pot) for pot in POTENTIALS]
+    groups = {
+        "switches": [(q, switch.apply(q)) for q in sources for switch in (S1, S2, S1 @ S2)],
+        "random matrices": [(q, random_image(q, rng)) for q in sources for _ in range(4)],
+    }
+    for name, pairs in groups.items():
+        direct = [error(q, image, image.pot) for q, image in pairs]
+        in_c = [error(q, image, image.pot.interpolated()) for q, image in pairs]
+        for how, errors in (("image.pot", direct), ("interpolated", in_c)):
+            summary = f"median {np.median(errors):.0e}, worst {max(errors):.0e}"
+            print(f"{len(pairs)} {name}, {how}: {summary}, {sum(e > 1e-8 for e in errors)} > 1e-8")
+    kepler = sources[1]
+    pot = IsochroneConjugatePotential(amp=1.0, a11=1.6, E=kepler.E())
+    image = pot.from_kepler(kepler)
+    isochrone = QuadratedOrbit(image.orbit, pot)
+    both = error(kepler, image, pot), error(isochrone, pot.to_kepler(isochrone), pot.kepler)
+    print(f"Kepler and isochrone: {max(both):.0e}")
+
+
+if __name__ == "__main__":
+    main()
