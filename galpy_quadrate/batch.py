@@ -1,7 +1,6 @@
 """Any number of orbits in one potential, solved in blocks so that memory is the output's."""
 
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ._galpy.orbits import COLUMNS
 from .core.blocks import ORBITS_PER_BLOCK, allocate, run_blocks
 from .core.jit import Array
+from .core.lazy import lazy
 from .motion.base import Motion
 from .motion.select import MotionFactory
 
@@ -50,9 +50,9 @@ class Batch:
             full[:, COLUMNS[self.phasedim]] = states
             states = full
         apocentres = None if self.apocentres is None else self.apocentres[rows]
-        return self._factory(np.require(states, float, "CW"), apocentres)
+        return self._factory(np.require(states, float, ["C", "W"]), apocentres)
 
-    @cached_property
+    @lazy
     def _whole(self) -> Motion:
         return self._solve(slice(None))
 

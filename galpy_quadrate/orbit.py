@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -12,6 +11,7 @@ from ._galpy.snapshots import Snapshot, snapshot
 from ._galpy.units import Output
 from .batch import Batch
 from .core.jit import Array
+from .core.lazy import lazy
 from .motion.base import Motion
 from .motion.closed_form import explain_unsolved, failures
 from .motion.select import motion_factory
@@ -153,7 +153,7 @@ class QuadratedOrbit:
         """A new galpy Orbit of the states at t = 0."""
         return self._setting.orbit(np.array(self._batch.states, float))
 
-    @cached_property
+    @lazy
     def pot(self) -> Any:
         """A copy of the potential as it was when this object was made."""
         return copy.deepcopy(self._snapshot.pot)

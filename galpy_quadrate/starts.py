@@ -4,6 +4,8 @@ Each function returns (n, 6) states and the apocentres to go with them. An orbit
 does not have is NaN; if that is all of them, the reason is raised.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import elementwise
 
@@ -52,7 +54,7 @@ def from_impact(profile: Profile, b: Array, rperi: Array) -> Start:
     return _checked(profile, start, b + rperi, wanted)
 
 
-def _refuse(bad: Array, message: str) -> None:
+def _refuse(bad: Any, message: str) -> None:
     if bad.any():
         where = f" The first such orbit is number {np.argmax(bad)}." if len(bad) > 1 else ""
         raise ValueError(message + where)

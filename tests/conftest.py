@@ -20,6 +20,12 @@ os.environ["HOME"] = os.environ["USERPROFILE"] = str(_home)
 os.environ["MPLBACKEND"] = "Agg"
 
 
+def pytest_configure(config):
+    # galpy's notes on its own progress, which it never shows. Naming the class imports galpy, so
+    # this cannot stand in pyproject.toml, which is read before the home directory is replaced.
+    config.addinivalue_line("filterwarnings", "ignore::galpy.util.galpyWarningVerbose")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference values and observations that may stand beside the checkout."""

@@ -5,12 +5,12 @@ galpy potentials are mutable, so snapshots are remembered by their contents, not
 
 import copy
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..core.profile import Profile
 from .potentials import FORCES, as_potential, components, evaluate, name_of, quietly, radial_force
 from .symmetry import is_axisymmetric, is_spherical, probe_radii, require_static
@@ -50,19 +50,19 @@ class Snapshot:
             )
         return self._pot
 
-    @cached_property
+    @lazy
     def profile(self) -> Profile:
         profile = Profile(radial_force(self.pot))
         if self._opaque:
             profile.force = lambda r: radial_force(self.pot)(r)
         return profile
 
-    @cached_property
+    @lazy
     def flattened(self) -> list[Any]:
         """The components that are not spherical."""
         return [part for part in components(self._pot) if not is_spherical(part)]
 
-    @cached_property
+    @lazy
     def _barred(self) -> list[Any]:
         return [part for part in self.flattened if not is_axisymmetric(part)]
 

@@ -49,6 +49,8 @@ def _is_plainly_spherical(part: Any) -> bool:
         return False
     if type(part) is gp.LogarithmicHaloPotential:
         return part._q == 1 and not part.isNonAxi
+    if type(part) is gp.FerrersPotential:  # its integrals are too rough to probe
+        return part._b == part._c == 1
     return isinstance(part, _ALWAYS_SPHERICAL)
 
 

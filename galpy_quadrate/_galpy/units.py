@@ -145,12 +145,14 @@ class Scales:
             unknown = ", ".join(sorted(options.keys() - Output.__annotations__.keys()))
             raise TypeError(f"Unknown keyword {unknown}: use ro, vo, use_physical or quantity.")
         scales = self.overridden(options.get("ro"), options.get("vo"))
-        ro_power, vo_power, _ = _SCALING[kind]
-        possible = (scales.ro_set or not ro_power) and (scales.vo_set or not vo_power)
+        if kind == "dimensionless":
+            return values[()]
+        needs_ro, needs_vo = conversion._roNecessary[kind], conversion._voNecessary[kind]
+        possible = (scales.ro_set or not needs_ro) and (scales.vo_set or not needs_vo)
         if options.get("use_physical") and not possible:
             message = "The result is in natural units because ro or vo is not set; pass ro and vo."
             warnings.warn(message, galpyWarning, stacklevel=3)
-        if kind == "dimensionless" or not (possible and options.get("use_physical", True)):
+        if not (possible and options.get("use_physical", True)):
             return values[()]
         as_quantity = options.get("quantity", conversion._APY_UNITS)
         factor = scales.factor(kind)

@@ -55,11 +55,15 @@ def run_blocks(orbits: int, points: int, task: Callable[[slice, slice], None]) -
 
     extra = min(thread_count(), count // 2) - 1 if count > 3 else 0
     threads = [threading.Thread(target=work, daemon=True) for _ in range(extra)]
+    try:
+        for thread in threads:
+            thread.start()
+        work()
+    except BaseException as failure:  # Ctrl-C while the threads start
+        failures.append(failure)
     for thread in threads:
-        thread.start()
-    work()
-    for thread in threads:
-        thread.join()
+        if thread.ident is not None:
+            thread.join()
     if failures:
         raise failures[0]
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 from numpy.typing import NDArray
 
 __all__ = ["Array", "aligned", "helper", "inlined", "kernel"]
@@ -32,12 +32,19 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return _compiled_once(njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper for inner loops, whose vectors must stay in registers."""
-    return njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _compiled_once(njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def _compiled_once(compiled: Any) -> Any:
+    """Left alone, Numba compiles a helper afresh for each constant that is passed to it."""
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
+    return compiled
 
 
 def aligned(*shape: int) -> Array:

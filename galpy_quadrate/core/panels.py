@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -36,9 +37,9 @@ _HARMLESS_RIPPLE = 5e-9
 _RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
 
 
-def sample_panels(force: Force, variant: bool = False) -> Array:
-    """The panels in order. The variant shares no sample with the usual table."""
-    reach = OVERLAP * (1.04 if variant else 1.0)
+def sample_panels(force: Force, reach: float) -> Array:
+    """The panels in order, each sampled out to `reach` times its half-width."""
+    variant = reach != OVERLAP
     radii = _radii(_CENTRES, PANEL_WIDTH / 2, reach) if variant else _USUAL_RADII.copy()
     values = force(radii.ravel()).reshape(radii.shape)
     panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
@@ -86,7 +87,7 @@ def _transform(values: Array, matrix: Array, span: float, panels: Array) -> None
         panels[j, FINEST] = 2 / span * (twelfth * _RIPPLE_FACTOR) ** (1 / 12)
 
 
-def _runs(flags: Array, length: int) -> Array:
+def _runs(flags: Any, length: int) -> Any:
     """Where a run of that many true flags starts."""
     return np.flatnonzero(sliding_window_view(flags, length).all(axis=1))
 
@@ -130,7 +131,7 @@ def _refine(force: Force, panels: Array, reach: float) -> Array:
     for _ in range(_MOST_LEVELS):
         split = ~(panels[:, TAIL] <= _RESOLVED) & (panels[:, SCALE] > 1e-280)
         split &= panels[:, UNRESOLVED] == 0
-        room -= _SPLIT * np.count_nonzero(split)
+        room -= _SPLIT * int(split.sum())
         if room < 0 or not split.any():
             break
         parents = panels[split]

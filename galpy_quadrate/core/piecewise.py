@@ -55,7 +55,7 @@ def quadrate_pieces(
             continue
         used = _build(table, orbits, i, transform, totals, pieces, scratch)
         anomaly = orbits[at.ANOMALY, i]
-        _, time, azimuth = _locate(pieces, used, at.AT_ANOMALY + 0 * given, abs(anomaly))
+        _, time, azimuth = _locate(pieces, used, at.AT_ANOMALY, abs(anomaly))
         sign = -1.0 if anomaly < 0 else 1.0
         totals[at.START_TIME, i], totals[at.START_AZIMUTH, i] = sign * time, sign * azimuth
         period = 2 * pieces[used, at.AT_TIME]
@@ -277,6 +277,6 @@ def _locate(pieces: Array, used: int, given: int, value: float) -> tuple[float, 
         if settled:
             break
     anomaly = pieces[n, 0] + 0.5 * (u + 1) * (pieces[n + 1, 0] - pieces[n, 0])
-    time = pieces[n, at.AT_TIME] + _sum(pieces, n, at.AT_TIME + 0 * n, u)[0]
-    azimuth = pieces[n, at.AT_AZIMUTH] + _sum(pieces, n, at.AT_AZIMUTH + 0 * n, u)[0]
+    time = pieces[n, at.AT_TIME] + _sum(pieces, n, at.AT_TIME, u)[0]
+    azimuth = pieces[n, at.AT_AZIMUTH] + _sum(pieces, n, at.AT_AZIMUTH, u)[0]
     return min(anomaly, math.pi), time, azimuth

@@ -1,7 +1,6 @@
 """A spherical potential as a table that compiled code can read."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
@@ -10,6 +9,7 @@ from . import layout as at
 from .jit import Array, aligned, helper, kernel
 from .lanes import WIDTH, load, spread, store
 from .layout import DEGREE, PAD, ROW, Table
+from .lazy import lazy
 from .panels import (
     FINEST,
     HALF_WIDTH,
@@ -38,20 +38,37 @@ class Profile:
     differences are as good deep in a core as anywhere. Its zero point is arbitrary.
     """
 
-    def __init__(self, force: Force, variant: bool = False) -> None:
+    def __init__(self, force: Force, reach: float = at.OVERLAP) -> None:
         self.force = force
         with np.errstate(all="ignore"):
-            fits = sample_panels(force, variant)
+            fits = sample_panels(force, reach)
         size = len(fits) + 2 * PAD + 1
         self.table: Table = (aligned(size, ROW), np.empty((7, size)), np.empty(_CELLS), np.empty(6))
-        _assemble(fits, at.OVERLAP * (1.04 if variant else 1.0), _INTEGRATED, self.table)
+        _assemble(fits, reach, _INTEGRATED, self.table)
 
-    @cached_property
-    def variant(self) -> "Profile":
-        """The same force from other samples; the difference measures the table's error."""
-        return Profile(self.force, variant=True)
+    @lazy
+    def variants(self) -> list["Profile"]:
+        """The same force from other samples, which measure this table's error.
 
-    @cached_property
+        Where the force is noisy, the mean of several is closer to the truth than any one table.
+        """
+        noisy = np.nanmax(self.table[1][at.NOISE], initial=0) > 1e-12
+        stretches = (1.04, 1.02, 1.06, 1.08) if noisy else (1.04,)
+        return [Profile(self.force, at.OVERLAP * stretch) for stretch in stretches]
+
+    @lazy
+    def is_smooth(self) -> bool:
+        """One well for each angular momentum, and no kink."""
+        _, edges, _, facts = self.table
+        return bool(facts[at.SINGLE_WELL]) and not np.isinf(edges[at.WAVENUMBER]).any()
+
+    @lazy
+    def known_edges(self) -> tuple[int, int]:
+        """The first and the last edge at which the potential exists."""
+        known = np.flatnonzero(np.isfinite(self.table[1][at.EDGE_G]))
+        return (int(known[0]), int(known[-1])) if len(known) > 1 else (PAD, PAD + 1)
+
+    @lazy
     def power(self) -> float:
         """d ln g / d ln r if the force is one power law, otherwise NaN."""
         x, g = self.table[1][[at.EDGE_X, at.EDGE_G], PAD:-PAD]

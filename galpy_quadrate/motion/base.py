@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.geometry import find_angles, find_frames, find_polar, find_states
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..core.radial import padded
 
 __all__ = ["Cycle", "Motion", "Place"]
@@ -172,7 +172,7 @@ class Motion(ABC):
         radial, azimuthal, vertical = out[:, : len(time)]
         return radial, azimuthal, vertical
 
-    @cached_property
+    @lazy
     def frames(self) -> Array:
         """Each orbit's plane, as `core.geometry` describes it."""
         frames = np.empty((len(self.states), 8))

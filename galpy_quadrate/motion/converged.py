@@ -1,6 +1,5 @@
 """The paper's idea carried to convergence, on the compiled kernels."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ..core import layout as at
 from ..core.circular import find_depths
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..core.profile import Profile
 from ..core.radial import RadialOrbits
 from .base import Cycle, Motion, Place
@@ -25,14 +25,14 @@ class ConvergedMotion(Motion):
         super().__init__(states, apocentres)
         self._profile = profile
 
-    @cached_property
+    @lazy
     def _radial(self) -> RadialOrbits:
         radial = RadialOrbits(self._profile, *self.best_known_state())
         if self.apocentres is not None:
             radial.orbits[at.ANOMALY, np.isfinite(self.apocentres)] *= 0
         return radial
 
-    @cached_property
+    @lazy
     def _open(self) -> Any:
         """Unbound, or with an apocentre beyond the table."""
         return (self._radial.orbits[at.CEILING] > 0) & (self._radial.orbits[at.Y_APO] >= 0)
@@ -46,7 +46,7 @@ class ConvergedMotion(Motion):
     def apsides(self) -> tuple[Array, Array]:
         return self._apsides
 
-    @cached_property
+    @lazy
     def _apsides(self) -> tuple[Array, Array]:
         orbits = self._radial.orbits
         peri, apo = orbits[at.RADIUS] * np.exp(orbits[at.Y_PERI : at.Y_APO + 1])
@@ -74,7 +74,7 @@ class ConvergedMotion(Motion):
     def k(self) -> Array:
         return self._k
 
-    @cached_property
+    @lazy
     def _k(self) -> Array:
         power = self._profile.power
         stiffness = self._radial.shape_exponents() if np.isnan(power) else 2 + power
@@ -104,7 +104,7 @@ class ConvergedMotion(Motion):
     def start(self) -> tuple[Array, Array]:
         return self._start
 
-    @cached_property
+    @lazy
     def _start(self) -> tuple[Array, Array]:
         return self._radial.start()
 
@@ -117,7 +117,7 @@ class ConvergedMotion(Motion):
     def _at_anomaly(self, anomaly: Array) -> Place:
         return Place(*self._radial.places(at.AT_ANOMALY, anomaly)[1:])
 
-    @cached_property
+    @lazy
     def _shape(self) -> tuple[Array, Array]:
         """As columns: k ln(r_a / r_p), and the limit of 1 - (r_p / r)^k as eta goes to pi."""
         orbits = self._radial.orbits
@@ -168,16 +168,14 @@ class ConvergedMotion(Motion):
         return self._at_anomaly(2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo))).time
 
     def error(self) -> Array:
-        """The difference from a solution that shares neither samples nor quadrature with this."""
-        twin = ConvergedMotion(self._profile.variant, self.states, self.apocentres)
-        action, period, azimuth = self.cycle()
-        check = Cycle(*twin._radial.piecewise_totals()[:3])
-        pairs = [*zip(self.apsides(), twin.apsides(), strict=True)]
-        pairs += [(period, check.period), (azimuth, check.azimuth)]
-        pairs.append((action + self.L, check.action + self.L))
-        error = np.zeros(len(action))
-        for value, other in pairs:
-            same = (value == other) | (np.isnan(value) & np.isnan(other))
-            difference = np.nan_to_num(np.abs(other / value - 1), nan=np.inf, posinf=np.inf)
-            error = np.maximum(error, np.where(same, 0.0, difference))
-        return 1.5 * error + 2e-15 + 0 * self._radial.orbits[at.Y_APO]
+        """The difference from solutions that share neither samples nor quadrature with this."""
+        twins = [ConvergedMotion(p, self.states, self.apocentres) for p in self._profile.variants]
+        checks = [twin._measures(twin._radial.piecewise_totals()) for twin in twins]
+        ours, theirs = self._measures(self._radial.totals()), np.mean(checks, axis=0)
+        same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
+        difference = np.nan_to_num(np.abs(theirs / ours - 1), nan=np.inf, posinf=np.inf)
+        error = np.where(same, 0.0, difference).max(axis=0)
+        return error + 4e-15 + 0 * self._radial.orbits[at.Y_APO]
+
+    def _measures(self, totals: Array) -> Array:
+        return np.array([*self.apsides(), totals[at.ACTION] + self.L, *totals[1:3]])

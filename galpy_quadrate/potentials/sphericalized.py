@@ -71,7 +71,7 @@ class SphericalizedPotential(gp.interpSphericalPotential):
         self._source, self._kind = name_of(pot), kind
         with quietly():
             costly = isinstance(pot, _COSTLY) or not takes_arrays(pot)
-            x = np.arange(-7, 7.01, 0.2) if costly else np.arange(-14, 14.01, 0.05)
+            x = np.arange(-7, 7.01, 0.125) if costly else np.arange(-14, 14.01, 0.05)
             directions = _directions(pot, kind, costly)
             g = -np.exp(x) * _average(pot, "radial", np.exp(x), directions)
             level = _average(pot, "potential", np.ones(1), directions)[0]
