@@ -1,0 +1,232 @@
+"""Action finders with galpy's interface, on the kernels of QuadratedOrbit."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from galpy.orbit import Orbit
+
+from ._galpy.finders import (
+    ForwardHooks,
+    InverseHooks,
+    actionAngle,
+    actionAngleInverse,
+    adopt,
+    potential_of,
+)
+from ._galpy.orbits import COLUMNS, unpack
+from ._galpy.units import Scales
+from .core.blocks import allocate, run_blocks
+from .core.jit import Array
+from .motion.base import Motion
+from .motion.select import motion_factory
+from .motion.torus import Tori
+
+__all__ = ["actionAngleQuadrate", "actionAngleQuadrateInverse"]
+
+_STATE = {
+    "R": "position",
+    "vR": "velocity",
+    "vT": "velocity",
+    "z": "position",
+    "vz": "velocity",
+    "phi": "angle",
+}
+_ACTIONS = {"jr": "action", "jphi": "action", "jz": "action"}
+_ANGLES = {"angler": "angle", "anglephi": "angle", "anglez": "angle"}
+_FREQUENCIES = ("frequency",) * 3
+_UNIT_KEYWORDS = {"ro", "vo", "use_physical", "quantity"}
+# actionAngleSpherical's choices of quadrature, which scripts may pass and which change nothing.
+_IGNORED_KEYWORDS = {"c", "fixed_quad", "n", "epsabs", "epsrel", "limit", "tol", "rtol", "maxiter"}
+
+
+class actionAngleQuadrate(ForwardHooks, actionAngle):
+    """Actions, frequencies and angles in a spherical potential, in place of actionAngleSpherical.
+
+    Each method takes `(R, vR, vT, z, vz[, phi])` as numbers, arrays that broadcast or Quantities,
+    or an Orbit, or an integrated Orbit and a time. An unbound orbit has NaN for J_r, the
+    frequencies and the angles. As in galpy, the finder follows later changes to its potential.
+
+    Parameters
+    ----------
+    pot : galpy potential
+        Static and spherical; for orbits in the midplane, axisymmetric is enough.
+    ro, vo : float or Quantity, optional
+        The distance and velocity scales; by default the potential's.
+    """
+
+    def __init__(self, pot: Any = None, ro: Any = None, vo: Any = None, c: Any = None) -> None:
+        actionAngle.__init__(self, ro=ro, vo=vo)
+        adopt(self, pot)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """(jr, lz, jz)."""
+        return self._find(args, kwargs, ("action",) * 3, lambda m: m.actions())
+
+    def actionsFreqs(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """(jr, lz, jz, Omega_r, Omega_phi, Omega_z)."""
+        kinds = ("action",) * 3 + _FREQUENCIES
+        return self._find(args, kwargs, kinds, lambda m: m.actions() + m.frequencies())
+
+    def actionsFreqsAngles(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """(jr, lz, jz, Omega_r, Omega_phi, Omega_z, angle_r, angle_phi, angle_z)."""
+        if len(args) == 5 or (args and isinstance(args[0], Orbit) and args[0].phasedim() % 2):
+            raise ValueError("The angles need phi. Give (R, vR, vT, z, vz, phi).")
+        kinds = ("action",) * 3 + _FREQUENCIES + ("angle",) * 3
+        return self._find(
+            args, kwargs, kinds, lambda m: m.actions(True) + m.frequencies(True) + m.angles()
+        )
+
+    def EccZmaxRperiRap(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """(e, zmax, rperi, rap), with galpy's e = (rap - rperi) / (rap + rperi)."""
+        kinds = ("dimensionless",) + ("position",) * 3
+        return self._find(
+            args, kwargs, kinds, lambda m: (np.tanh(m.half_range()), m.zmax(), *m.apsides())
+        )
+
+    def _find(
+        self,
+        args: Sequence[Any],
+        options: dict[str, Any],
+        kinds: Sequence[str],
+        quantities: Callable[[Motion], Sequence[Array]],
+    ) -> tuple[Any, ...]:
+        scales = _scales(self, options)
+        if args and isinstance(args[0], Orbit) and len(args) < 3:
+            states, setting = unpack(args[0] if len(args) == 1 else args[0](args[1]))
+            Scales.of(self).agreeing_with(setting.scales, "action finder", "orbit")
+            given = dict(zip(COLUMNS[states.shape[1]], states.T, strict=True))
+            size, zero = len(states), np.zeros(1)
+            inputs = _Inputs([(given.get(i, zero), 1.0) for i in range(6)], (size,))
+            shape = setting.shape or (1,)
+        elif len(args) in (5, 6):
+            inputs = _Inputs.parse((*args, 0.0)[:6], _STATE, scales)
+            shape = inputs.shape
+        else:
+            raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
+
+        frozen = potential_of(self)
+        planar = bool(frozen.flattened) and inputs.is_zero(3) and inputs.is_zero(4)
+        factory = motion_factory(frozen, planar=planar)
+        out = allocate(len(kinds), inputs.size)
+
+        def task(rows: slice, _: slice) -> None:
+            states = np.empty((len(out[0, rows]), 6))
+            for i in range(6):
+                states[:, i] = inputs.block(i, rows)
+            for row, values in zip(out, quantities(factory(states)), strict=True):
+                row[rows] = values
+
+        run_blocks(inputs.size, 1, task)
+        return _express([row.reshape(shape) for row in out], kinds, scales, options)
+
+
+class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
+    """Phase space from actions and angles, the exact inverse of actionAngleQuadrate.
+
+    Actions and angles broadcast: one torus with many angles, or a torus for each point. Actions
+    that no bound orbit has give NaN. The parameters are those of actionAngleQuadrate.
+    """
+
+    def __init__(self, pot: Any = None, ro: Any = None, vo: Any = None) -> None:
+        actionAngleInverse.__init__(self, ro=ro, vo=vo)
+        adopt(self, pot)
+
+    def __call__(
+        self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
+    ) -> tuple[Any, ...]:
+        """(R, vR, vT, z, vz, phi)."""
+        return self._map((jr, jphi, jz), (angler, anglephi, anglez), False, kwargs)
+
+    def xvFreqs(
+        self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
+    ) -> tuple[Any, ...]:
+        """(R, vR, vT, z, vz, phi, Omega_r, Omega_phi, Omega_z)."""
+        return self._map((jr, jphi, jz), (angler, anglephi, anglez), True, kwargs)
+
+    def Freqs(self, jr: Any, jphi: Any, jz: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """(Omega_r, Omega_phi, Omega_z)."""
+        return self._map((jr, jphi, jz), (0.0, 0.0, 0.0), True, kwargs)[6:]
+
+    def _map(
+        self, actions: Sequence[Any], angles: Sequence[Any], with_freqs: bool, options: Any
+    ) -> tuple[Any, ...]:
+        scales = _scales(self, options)
+        tori = _Inputs.parse(actions, _ACTIONS, scales)
+        points = _Inputs.parse((*actions, *angles), _ACTIONS | _ANGLES, scales)
+        shared = tori.size == 1
+        if shared and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
+            raise ValueError("jr and jz cannot be negative. The sense of rotation goes in jphi.")
+        frozen = potential_of(self)
+        frozen.require_central(planar=bool(frozen.flattened) and tori.is_zero(2))
+        profile, source = frozen.profile, tori if shared else points
+        states = allocate(6, points.size)
+        frequencies = allocate(3 * with_freqs, source.size)
+
+        def task(rows: slice, columns: slice) -> None:
+            count, span = len(range(source.size)[rows]), columns if shared else rows
+            block = Tori(profile, *(source.block(i, rows) + np.zeros(count) for i in range(3)))
+            zeros = np.zeros((count, len(states[0, span]) // count))
+            layout = (1, -1) if shared else (-1, 1)
+            where = (points.block(i, span).reshape(layout) + zeros for i in (3, 4, 5))
+            states[:, span] = block.states(*where).reshape(-1, 6).T
+            if with_freqs:
+                frequencies[:, rows] = block.frequencies()
+
+        run_blocks(source.size, points.size if shared else 1, task)
+        out = [row.reshape(points.shape) for row in states]
+        scalar = shared and not any(np.ndim(action) for action in actions)
+        out += [row.reshape(() if scalar else source.shape) for row in frequencies]
+        return _express(out, (*_STATE.values(), *_FREQUENCIES)[: len(out)], scales, options)
+
+
+class _Inputs:
+    """Arguments that broadcast, read a block at a time so that none is ever copied whole."""
+
+    def __init__(self, columns: list[tuple[Array, Any]], shape: tuple[int, ...]) -> None:
+        self._columns, self.shape, self.size = columns, shape, math.prod(shape)
+
+    @classmethod
+    def parse(cls, values: Sequence[Any], kinds: dict[str, str], scales: Scales) -> "_Inputs":
+        columns = [
+            scales.split(v, kinds[name], name) for v, name in zip(values, kinds, strict=True)
+        ]
+        try:
+            shape = np.broadcast(*(numbers for numbers, _ in columns)).shape
+        except ValueError:
+            shapes = ", ".join(f"{n} {c[0].shape}" for n, c in zip(kinds, columns, strict=True))
+            raise ValueError(f"The shapes {shapes} differ. Give one value per orbit.") from None
+        return cls(columns, shape or (1,))
+
+    def is_zero(self, i: int) -> bool:
+        numbers = self._columns[i][0]
+        return not np.any(numbers, where=np.isfinite(numbers))
+
+    def block(self, i: int, rows: slice) -> Array:
+        """In natural units; one value stands for the whole block."""
+        numbers, divisor = self._columns[i]
+        if numbers.size == 1:
+            values = numbers.reshape(1)
+        elif numbers.shape == self.shape and (numbers.ndim == 1 or numbers.flags.c_contiguous):
+            values = numbers.reshape(-1)[rows]
+        else:
+            values = np.broadcast_to(numbers, self.shape).flat[rows]
+        return values if divisor == 1 else values / divisor
+
+
+def _scales(finder: Any, options: dict[str, Any]) -> Scales:
+    if unknown := options.keys() - _UNIT_KEYWORDS - _IGNORED_KEYWORDS:
+        raise TypeError(f"Unknown keyword {min(unknown)}: use ro, vo, use_physical or quantity.")
+    return Scales.of(finder).overridden(options.get("ro"), options.get("vo"))
+
+
+def _express(
+    results: list[Array], kinds: Sequence[str], scales: Scales, options: dict[str, Any]
+) -> tuple[Any, ...]:
+    """galpy's finders convert all their results or none."""
+    physical = scales.ro_set and scales.vo_set and options.get("use_physical", True)
+    if not physical:
+        return tuple(values[()] for values in results)
+    chosen: Any = {"quantity": options["quantity"]} if "quantity" in options else {}
+    return tuple(scales.express(v, kind, chosen) for v, kind in zip(results, kinds, strict=True))

@@ -1,0 +1,116 @@
+"""The orbit that has given actions."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import layout as at
+from .elementary import exp
+from .jit import Array, kernel
+from .lanes import WIDTH, columns, count, gather, larger, smaller, spread, sqrt, store, where
+from .layout import ROW, Table
+from .profile import Profile
+from .radial import RadialOrbits, padded
+
+__all__ = ["find_tori"]
+
+_TOLERANCE = 1e-13
+_MOST_STEPS = 60
+
+
+def find_tori(profile: Profile, action: Array, momentum: Array) -> tuple[Array, Array]:
+    """A radius on each torus and the radial speed there; NaN where there is no such torus."""
+    # The circular orbit with L + J_r for its angular momentum lies within the torus' range, unless
+    # the density is negative. The guiding radius always does.
+    radius, speed2 = _solve(profile, action, momentum, momentum + action)
+    again = np.flatnonzero(np.isnan(speed2) & (action > 0) & (momentum >= 0))
+    if len(again):
+        action, momentum = action[again], momentum[again]
+        inner = np.where(momentum > 0, momentum, 1e-6 * action)
+        radius[again], speed2[again] = _solve(profile, action, momentum, inner)
+    return radius, np.sqrt(speed2)
+
+
+def _solve(profile: Profile, action: Array, momentum: Array, circular: Array) -> Any:
+    """Iterate on w = v_r^2 at one radius. Each trial gives J_r, and dw/dJ_r = 4 pi / T_r."""
+    guess = np.empty((3, padded(len(action))))
+    _guess(profile.table, *profile.known_edges, action, momentum, circular, guess)
+    radii, w, bend = guess[:, : len(action)]
+    result, todo = np.where(action == 0, 0.0, np.nan), np.flatnonzero((action > 0) & (w >= 0))
+    radius, w, bend, action, momentum = (a[todo] for a in (radii, w, bend, action, momentum))
+    low, high = np.zeros(len(todo)), np.full(len(todo), np.inf)
+    last_w = last_miss = last_slope = np.full(len(todo), np.nan)
+    for step in range(_MOST_STEPS):
+        if not len(todo):
+            break
+        totals = RadialOrbits(profile, radius, np.sqrt(w), momentum / radius).totals()
+        miss, slope = action - totals[at.ACTION], 4 * np.pi / totals[at.PERIOD]
+        gap = action + momentum
+        if step == 0:
+            trial = w + miss * slope * (1 + bend * miss)
+        else:
+            # The cubic through this trial and the last, with both their slopes.
+            gap, scale = miss - last_miss, gap
+            chord = (last_w - w) / gap
+            square = (3 * chord - 2 * slope - last_slope) / gap
+            cube = (slope + last_slope - 2 * chord) / gap**2
+            curved = np.abs(miss) < np.abs(gap)
+            trial = w + miss * (slope + np.where(curved, miss * (square + miss * cube), 0.0))
+            gap = np.where(curved, np.minimum(np.abs(gap), scale), scale)
+        if profile.is_smooth:
+            done = (miss * gap) ** 2 < _TOLERANCE * (action + momentum) ** 4
+        else:
+            # Near a kink or a barrier the error of a step cannot be foreseen, so it is measured.
+            allowed = np.where(high - low < 1e-12 * w, 1e-5, 1e-9) * action
+            done = np.abs(miss) < allowed + 1e-14 * np.sqrt(action * momentum)
+        result[todo[done]] = np.maximum(trial[done], 0.0)
+        if done.all():
+            break
+        low, high = np.where(miss > 0, w, low), np.where(miss > 0, high, w)
+        safe = np.where(high < np.inf, 0.5 * (low + high), 2 * w)
+        trial = np.where((trial > low) & (trial < high), trial, safe)
+        state = (todo, radius, action, momentum, low, high, w, miss, slope, trial)
+        if done.any():
+            left = np.flatnonzero(~done)
+            state = tuple(a[left] for a in state)  # type: ignore[assignment]
+        todo, radius, action, momentum, low, high, last_w, last_miss, last_slope, w = state
+    return radii, result
+
+
+@kernel
+def _guess(
+    table: Table, first: int, last: int, action: Array, momentum: Array, circular: Array, out: Array
+) -> None:
+    """The radius of a circular orbit; there, v_r^2 and its curvature in J_r by the local slope."""
+    panels, edges, _, _ = table
+    size, width = edges.shape[1], out.shape[1]
+    for i in range(0, len(action), WIDTH):
+        orbit = smaller(count() + i, len(action) - 1.0)
+        j_r, big_l, lam = gather(action, orbit), gather(momentum, orbit), gather(circular, orbit)
+        j, stride = spread(first), 2.0 ** math.floor(math.log2(max(last - first, 1)))
+        while stride >= 1:
+            trial = smaller(j + stride, last - 1.0)
+            g = gather(edges, trial + at.EDGE_G * size)
+            j = where(g <= lam * lam * gather(edges, trial + at.EDGE_INVERSE_R2 * size), trial, j)
+            stride /= 2
+        head, tail = columns(panels, j * ROW, 0), columns(panels, j * ROW, WIDTH)
+        reach = at.OVERLAP * (head[at.CENTRE] - gather(edges, j + at.EDGE_X * size))
+        s = change = g = bend = spread(0.0)
+        for _ in range(5):
+            g = bend = spread(0.0)
+            for n in range(ROW - 1, 2, -1):
+                bend = bend * s + g
+                g = g * s + (n - 2) * (tail[n - WIDTH] if n >= WIDTH else head[n])
+            needed = lam * exp(-(head[at.CENTRE] + s))
+            change = (needed * needed - g) / (bend + 2.0 * needed * needed)
+            s = larger(smaller(s + change, reach), -reach)
+        radius = where(abs(change) < 1e-9, exp(head[at.CENTRE]) * exp(s), math.nan)
+        # The energy is close to that of the circular orbit with L + sqrt(k) J_r.
+        k = larger(smaller(2.0 + bend / g, 4.0), 0.05)
+        gain = (big_l - lam) + sqrt(k) * j_r
+        curvature = (k - 4.0) / (2.0 * k * lam)
+        speed2 = (lam - big_l) * (lam + big_l) + 2.0 * lam * gain / (1.0 - curvature * gain)
+        store(out, i, radius)
+        store(out, width + i, larger(speed2, 1e-3 * lam * j_r) / (radius * radius))
+        store(out, 2 * width + i, curvature * sqrt(k))

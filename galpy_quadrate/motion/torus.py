@@ -1,0 +1,51 @@
+"""From actions and angles to phase space."""
+
+import numpy as np
+
+from ..core import layout as at
+from ..core.geometry import find_states
+from ..core.jit import Array
+from ..core.profile import Profile
+from ..core.radial import RadialOrbits
+from ..core.tori import find_tori
+
+__all__ = ["Tori"]
+
+
+class Tori:
+    """A block of tori, from flat arrays of J_r, J_phi and J_z in natural units."""
+
+    def __init__(self, profile: Profile, jr: Array, jphi: Array, jz: Array) -> None:
+        self._jphi, self._jz = jphi, jz
+        self._momentum = np.where(jz >= 0, jz + np.abs(jphi), np.nan)
+        radius, speed = find_tori(profile, jr, self._momentum)
+        self._radial = RadialOrbits(profile, radius, speed, self._momentum / radius)
+
+    def frequencies(self) -> tuple[Array, Array, Array]:
+        totals = self._radial.totals(with_series=True)
+        vertical = totals[at.AZIMUTH] / totals[at.PERIOD]
+        azimuthal = np.where(self._jphi < 0, -vertical, vertical)
+        return 2 * np.pi / totals[at.PERIOD], azimuthal, vertical
+
+    def states(self, radial: Array, azimuthal: Array, vertical: Array) -> Array:
+        """(n, nt, 6) states, with phi in [0, 2 pi), at angles of shape (n, nt)."""
+        totals = self._radial.totals(with_series=True)[:, :, None]
+        fraction = radial / (2 * np.pi)
+        fraction -= np.rint(fraction)
+        places = self._radial.places(at.AT_TIME, fraction * totals[at.PERIOD])
+        from_node = vertical + (places[at.AT_AZIMUTH] - fraction * totals[at.AZIMUTH])
+
+        frames, momentum = np.zeros((len(self._jz), 8)), self._momentum
+        tilted = self._jz > 0
+        sense = np.where(self._jphi < 0, -1.0, 1.0)
+        sine = np.sqrt(self._jz * (momentum + np.abs(self._jphi))) / momentum
+        frames[:, 0], frames[:, 6] = 1.0, momentum
+        frames[:, 4] = np.where(tilted, self._jphi / momentum, sense)
+        frames[:, 5] = np.where(tilted, sine, 0.0)
+        states = np.empty((*radial.shape, 6))
+        find_states(frames, places[at.AT_RADIUS], places[at.AT_RADIAL_SPEED], from_node, states)
+
+        phi = states[..., 5] + (azimuthal - sense[:, None] * vertical)
+        phi -= 2 * np.pi * np.floor(phi / (2 * np.pi))
+        states[..., 5] = np.where((phi >= 2 * np.pi) | (phi < 0), 0.0, phi)
+        return states
