@@ -1,0 +1,79 @@
+"""Where a galpy Orbit puts the Sun, and the objects that galpy knows by name."""
+
+import json
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from astropy import units
+from galpy.orbit import Orbit
+from galpy.util import coords
+from numpy.typing import ArrayLike, NDArray
+
+__all__ = ["Observer", "named_objects"]
+
+_SOLAR_MOTIONS = ("schoenrich", "dehnen", "hogg")
+
+
+@dataclass(frozen=True)
+class Observer:
+    """An Orbit's `ro`, `vo`, `zo` and `solarmotion`, in kpc and km/s."""
+
+    ro: float
+    vo: float
+    zo: float
+    solarmotion: tuple[float, ...]
+
+    @classmethod
+    def of(cls, orbit: Any) -> "Observer":
+        """From an Orbit with one member."""
+        ro, vo, zo = (np.asarray(x, dtype=float).item() for x in (orbit._ro, orbit._vo, orbit._zo))
+        return cls(ro, vo, zo, tuple(np.ravel(orbit._solarmotion).astype(float).tolist()))
+
+    @classmethod
+    def given(cls, ro: Any, vo: Any, zo: Any, solarmotion: Any) -> "Observer":
+        """From Orbit's keywords; None is galpy's default."""
+        named = isinstance(solarmotion, str)
+        if named and solarmotion.lower() not in _SOLAR_MOTIONS:
+            raise ValueError(f"solarmotion is [-U, V, W] or one of {', '.join(_SOLAR_MOTIONS)}")
+        if solarmotion is not None and not named:
+            solarmotion = units.Quantity(solarmotion, units.km / units.s).value
+        if any(np.size(x) != 1 for x in (ro, vo, zo)):
+            raise ValueError("ro, vo and zo must each be one number")
+        made = cls.of(Orbit([1.0, 0.0, 1.0], ro=ro, vo=vo, zo=zo, solarmotion=solarmotion))
+        finite = np.isfinite([made.ro, made.vo, made.zo, *made.solarmotion]).all()
+        if not (finite and made.ro > 0 and made.vo > 0 and len(made.solarmotion) == 3):
+            raise ValueError(
+                f"the Sun needs a positive ro and vo, a finite zo and three components of "
+                f"solarmotion, not {made}"
+            )
+        return made
+
+    def orbit(self, seen: ArrayLike) -> Any:
+        """The Orbit with this (ra, dec, distance, pmra, pmdec, vlos) along the last axis."""
+        seen = np.array(seen, dtype=float)
+        settings = {**vars(self), "solarmotion": np.array(self.solarmotion)}
+        orbit = Orbit(seen.reshape(-1, 6), radec=True, **settings)
+        orbit.reshape(seen.shape[:-1])
+        return orbit
+
+    def state(self) -> NDArray[np.float64]:
+        """The Sun's place and velocity relative to the Galactic centre, along Galactic axes."""
+        sun = {"Xsun": self.ro, "Zsun": self.zo}
+        velocity = np.add(self.solarmotion, [0, self.vo, 0])
+        centre = coords.galcenrect_to_XYZ(0.0, 0.0, 0.0, **sun)
+        reflex = coords.galcenrect_to_vxvyvz(0.0, 0.0, 0.0, vsun=velocity, **sun)
+        return -np.array([centre, reflex]).reshape(2, 3)
+
+    def __str__(self) -> str:
+        motion = ", ".join(f"{component:g}" for component in self.solarmotion)
+        return (
+            f"ro = {self.ro:g} kpc, vo = {self.vo:g} km/s, zo = {self.zo:g} kpc, "
+            f"solarmotion = ({motion}) km/s"
+        )
+
+
+def named_objects() -> dict[str, Any]:
+    """The file behind `Orbit.from_name`, which would ask SIMBAD for any name not in it."""
+    return json.loads(files("galpy.orbit").joinpath("named_objects.json").read_text("utf-8"))

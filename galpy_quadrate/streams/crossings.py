@@ -1,0 +1,158 @@
+"""When an orbit crosses given longitudes, compiled. Points are as in `sky`.
+
+The orbit is followed both ways from t = 0 for as long as its longitude keeps its direction. A
+longitude beyond that is given the orbit's last point and a shortfall, so that nothing jumps when
+it slips out of reach.
+"""
+
+import math
+
+from ..core.jit import Array, helper, kernel
+
+# The columns of `found`, which has a row for each longitude.
+TIME, SHORTFALL, EARLIEST, LATEST, ACCELERATION = 0, 1, 2, 3, 4
+FOUND_COLUMNS = 7
+
+_LONGEST_STEP = 0.4  # of the distance from the Galactic centre, or from the frame's axis
+_NEW_STEPS = 12
+
+
+@helper
+def _cubic(points: Array, j: int, k: int, dt: float, axis: int, s: float) -> tuple[float, ...]:
+    """One component of position, velocity and acceleration, a fraction `s` from j to k."""
+    v0, v1 = points[j, 3 + axis], points[k, 3 + axis]
+    mean = (points[k, axis] - points[j, axis]) / dt
+    second, third = 3 * mean - 2 * v0 - v1, v0 + v1 - 2 * mean
+    position = points[j, axis] + dt * s * (v0 + s * (second + s * third))
+    return position, v0 + s * (2 * second + 3 * s * third), (2 * second + 6 * s * third) / dt
+
+
+@helper
+def _pace(points: Array, j: int, sun: Array) -> float:
+    """The rate at which the orbit, or its longitude, can change its course."""
+    x, y = points[j, 0], points[j, 1]
+    r2 = (x + sun[0, 0]) ** 2 + (y + sun[0, 1]) ** 2 + (points[j, 2] + sun[0, 2]) ** 2
+    v2 = points[j, 3] ** 2 + points[j, 4] ** 2 + points[j, 5] ** 2
+    return math.sqrt(v2 / min(r2, x * x + y * y))
+
+
+@helper
+def _turn(points: Array, j: int, k: int, dt: float, spin: float) -> float:
+    """The fraction of the step at which the longitude turns back, or 1."""
+    if (points[k, 0] * points[k, 4] - points[k, 1] * points[k, 3]) * spin >= 0:
+        return 1.0
+    low, high = 0.0, 1.0
+    for _ in range(48):
+        s = (low + high) / 2
+        x, vx, _ax = _cubic(points, j, k, dt, 0, s)
+        y, vy, _ay = _cubic(points, j, k, dt, 1, s)
+        low, high = (s, high) if (x * vy - y * vx) * spin > 0 else (low, s)
+    return low
+
+
+@helper
+def _root(
+    points: Array, j: int, k: int, dt: float, lon: float, way: int, s: float, high: float
+) -> float:
+    """The fraction of the step at which the longitude is `lon`, by Newton's method from `s`."""
+    cos, sin, low = math.cos(lon), math.sin(lon), 0.0
+    for _ in range(50):
+        x, vx, _ax = _cubic(points, j, k, dt, 0, s)
+        y, vy, _ay = _cubic(points, j, k, dt, 1, s)
+        ahead = y * cos - x * sin
+        step = ahead / ((vy * cos - vx * sin) * dt)
+        if abs(step) < 1e-7:
+            return s - step
+        low, high = (low, s) if ahead * way > 0 else (s, high)
+        s = s - step if low < s - step < high else (low + high) / 2
+    return s
+
+
+@kernel
+def locate(
+    times: Array,
+    points: Array,
+    sun: Array,
+    start: float,
+    lons: Array,
+    horizon: float,
+    found: Array,
+    wanted: Array,
+) -> int:
+    """Fills `found` for the rising `lons` from the orbit at `times`, one of which is 0.
+
+    `start` is the longitude at t = 0. Where the times are too sparse or too few, others are put
+    in `wanted`; their number is returned.
+    """
+    centre = first_ahead = count = 0
+    while times[centre] < 0:
+        centre += 1
+    while first_ahead < len(lons) and lons[first_ahead] < start:
+        first_ahead += 1
+    spin = math.copysign(
+        1, points[centre, 0] * points[centre, 4] - points[centre, 1] * points[centre, 3]
+    )
+
+    for way in range(-1, 2, 2):  # of the longitude
+        side = way if spin > 0 else -way  # of time
+        i, j = (first_ahead if way > 0 else first_ahead - 1), centre
+        lon, time, end = start, 0.0, 1.0
+        while 0 <= i < len(lons) and end == 1 and abs(time) < horizon * (1 - 1e-12):
+            k = j + side
+            if not 0 <= k < len(times):
+                for n in range(min(_NEW_STEPS, len(wanted) - count)):
+                    wanted[count] = side * min(abs(time) * 1.12 ** (n + 1), horizon)
+                    count += 1
+                break
+            dt = times[k] - times[j]
+            steps = abs(dt) * max(_pace(points, j, sun), _pace(points, k, sun)) / _LONGEST_STEP
+            if not math.isfinite(points[k, 0] + points[k, 3]):
+                break
+            if steps > 1:
+                pieces = int(min(2 * steps + 1, _NEW_STEPS))
+                for n in range(min(pieces - 1, len(wanted) - count)):
+                    wanted[count] = times[j] + dt * (n + 1) / pieces
+                    count += 1
+            end = _turn(points, j, k, dt, spin)
+            x0, y0 = points[j, 0], points[j, 1]
+            x, y = _cubic(points, j, k, dt, 0, end)[0], _cubic(points, j, k, dt, 1, end)[0]
+            gain = math.atan2(x0 * y - y0 * x, x0 * x + y0 * y)
+            time = times[j] + end * dt
+            while 0 <= i < len(lons) and (lon + gain - lons[i]) * way > 0:
+                s = _root(points, j, k, dt, lons[i], way, end * (lons[i] - lon) / gain, end)
+                found[i, TIME], found[i, SHORTFALL] = times[j] + s * dt, 0.0
+                found[i, EARLIEST], found[i, LATEST] = min(times[j], time), max(times[j], time)
+                for axis in range(3):
+                    found[i, ACCELERATION + axis] = _cubic(points, j, k, dt, axis, s)[2]
+                i += way
+            lon, j = lon + gain, k
+        while 0 <= i < len(lons):
+            found[i, TIME] = found[i, EARLIEST] = found[i, LATEST] = time
+            found[i, SHORTFALL] = abs(lons[i] - lon)
+            for axis in range(3):
+                found[i, ACCELERATION + axis] = 0.0
+            i += way
+    return count
+
+
+@kernel
+def settle(points: Array, sun: Array, lons: Array, found: Array) -> float:
+    """Moves the exact points at the times found onto their longitudes, to first order.
+
+    Returns the largest move, as a fraction of the scale on which the orbit bends.
+    """
+    largest = 0.0
+    for i in range(len(lons)):
+        cos, sin = math.cos(lons[i]), math.sin(lons[i])
+        step = (points[i, 0] * sin - points[i, 1] * cos) / (points[i, 4] * cos - points[i, 3] * sin)
+        if found[i, SHORTFALL] > 0 or not math.isfinite(step):
+            continue
+        step = (
+            min(max(found[i, TIME] + step, found[i, EARLIEST]), found[i, LATEST]) - found[i, TIME]
+        )
+        found[i, TIME] += step
+        largest = max(largest, abs(step) * _pace(points, i, sun))
+        for axis in range(3):
+            points[i, axis] += step * points[i, 3 + axis]
+            points[i, 3 + axis] += step * found[i, ACCELERATION + axis]
+    return largest

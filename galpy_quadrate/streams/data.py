@@ -1,0 +1,176 @@
+"""What was measured along a stream."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from ..tables import FIELDS, ColumnChoices, Reader, UnitChoices
+from . import binning
+from .frames import Array, StreamFrame
+from .quantities import QUANTITIES, has_length, number
+from .rows import along_the_track, read_rows
+from .series import Series, series_of
+
+__all__ = ["StreamData"]
+
+
+class StreamData:
+    """Measurements along a stream, each with its error and at its own longitude.
+
+    Parameters
+    ----------
+    table : astropy Table, DataFrame, dict of arrays, or path
+        A position for each row, and any of latitude, distance (or modulus, or parallax), proper
+        motions and velocity. Cells may be blank. A velocity's heading says what it is relative
+        to: `vlos` (the Sun), `vlsr` or `vgsr`.
+    frame : str or astropy frame, optional
+        The frame whose longitude runs along the stream, and which columns such as `phi1` are in:
+        "magellanic", "gd1", "galactic", "icrs", any fixed astropy frame, or "great-circle" to fit
+        one. By default "magellanic" if the table has `L_MS`, and otherwise "great-circle".
+    columns, units : dict, optional
+        Headings and units by quantity, in place of those that the table suggests.
+    errors : dict, optional
+        An error by quantity, for the rows that have none.
+    lon_start : float or Quantity, optional
+        Longitudes are put in [lon_start, lon_start + 360). By default they break at the widest
+        gap in the data.
+    gsr_sun : three floats or a Quantity, optional
+        The Sun's whole velocity (U, V, W) in km/s that `vgsr` was computed with. By default, that
+        of the model's orbit.
+
+    Attributes
+    ----------
+    frame : StreamFrame
+    report : Report
+        The columns and units that were used, and the rows that were not.
+    """
+
+    def __init__(
+        self,
+        table: Any,
+        frame: Any = None,
+        *,
+        columns: ColumnChoices | None = None,
+        units: UnitChoices | None = None,
+        errors: Mapping[str, Any] | None = None,
+        lon_start: Any = None,
+        gsr_sun: Any = None,
+    ) -> None:
+        reader = Reader(table, columns, units)
+        written = read_rows(reader, frame)
+        rows = along_the_track(written, reader.report.notes)
+        given = lon_start is not None and rows.frame is written.frame
+        rows = rows.unwrapped(number(lon_start, u.deg, "lon_start") if given else None)
+        self._set(reader, rows.frame, series_of(rows, reader, errors or {}), gsr_sun)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], frame: Any = None, **options: Any) -> "StreamData":
+        """From a file. The options are those of the class."""
+        return cls(path, frame, **options)
+
+    @classmethod
+    def from_points(
+        cls,
+        table: Any,
+        frame: Any = None,
+        *,
+        width: Any = 5.0,
+        cuts: Mapping[str, Any] | None = None,
+        weights: Any = None,
+        min_points: int = 10,
+        uncertainty: Literal["spread", "median"] = "spread",
+        columns: ColumnChoices | None = None,
+        units: UnitChoices | None = None,
+        gsr_sun: Any = None,
+    ) -> "StreamData":
+        """A track from a cloud of points in a file or a table: medians in bins of longitude.
+
+        Parameters
+        ----------
+        width : float or Quantity
+            Of a bin, in degrees. The bins begin at the lower cut in longitude.
+        cuts : dict, optional
+            The range (low, high) to keep, for "lon" and for any quantity in the table.
+        weights : str, list of str or array, optional
+            Headings whose columns are multiplied, "cos(NAME)" being the cosine of one in degrees;
+            or one weight a row.
+        min_points : int
+            Bins with fewer are left out.
+        uncertainty : {"spread", "median"}
+            A bin's error is half the range of the central 68% of its points, or the error of
+            their median, which is smaller and holds only if the points are independent.
+        """
+        bins = binning.Bins(number(width, u.deg, "the width of a bin"), min_points, uncertainty)
+        reader = Reader(table, columns, units, extra_columns=binning.weight_columns(weights))
+        notes = reader.report.notes
+        points = read_rows(reader, frame)
+        weight = binning.read_weights(reader, weights)
+        limits = binning.limits_of(cuts or {}, points)
+        kept = binning.cut(points, limits, notes)
+        if np.isnan(kept.lon).all():
+            raise reader.error("no point lies within the cuts; widen them, or check the frame")
+        rows = along_the_track(kept, notes)
+        if "lon" in limits and rows.frame is points.frame:
+            start = limits["lon"][0]
+        else:
+            rows = rows.unwrapped(None)
+            start = np.nanmin(rows.lon)
+        series = bins.condense(rows, weight, start, notes)
+        if not series:
+            raise reader.error(f"no bin holds {min_points} points; widen the bins")
+        data = cls.__new__(cls)
+        data._set(reader, rows.frame, series, gsr_sun)
+        return data
+
+    def _set(
+        self, reader: Reader, frame: StreamFrame, series: dict[str, Series], gsr_sun: Any
+    ) -> None:
+        if not series:
+            reasons = "; ".join(reader.report.problems)
+            raise reader.error(f"no row holds a measurement that can be used ({reasons})")
+        self.frame = frame
+        self.report = reader.report
+        self.series = {name: series[name] for name in QUANTITIES if name in series}
+        self.gsr_sun = None if gsr_sun is None else _velocity(gsr_sun)
+        self.report.warn()
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of what was measured."""
+        return tuple(self.series)
+
+    @property
+    def lon_range(self) -> tuple[float, float]:
+        """The longitudes of the stream's two ends, in degrees."""
+        lon = np.concatenate([series.lon for series in self.series.values()])
+        return float(lon.min()), float(lon.max())
+
+    def __len__(self) -> int:
+        """The number of measurements."""
+        return sum(len(series.lon) for series in self.series.values())
+
+    def __getitem__(self, quantity: str) -> QTable:
+        """One quantity's measurements, in columns `lon`, `value` and `error`."""
+        if quantity not in self.series:
+            raise KeyError(f"the data have no {quantity!r}, only {', '.join(self.series)}")
+        series, unit = self.series[quantity], FIELDS[quantity].unit
+        columns = [series.lon * u.deg, series.value * unit, series.error * unit]
+        return QTable(columns, names=["lon", "value", "error"])
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{len(series.lon)} {name}" for name, series in self.series.items())
+        low, high = self.lon_range
+        return f"{counts} at longitudes {low:.5g} to {high:.5g}\nFrame: {self.frame}"
+
+    def __str__(self) -> str:
+        return f"{self.report}\nData: {self!r}"
+
+
+def _velocity(components: Any) -> Array:
+    if not has_length(components, 3):
+        raise ValueError(f"gsr_sun must be the three components (U, V, W), not {components!r}")
+    return np.array([number(part, u.km / u.s, "a component of gsr_sun") for part in components])

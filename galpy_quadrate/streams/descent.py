@@ -1,0 +1,117 @@
+"""Goes downhill from one set of values to the nearest minimum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import least_squares, minimize_scalar
+
+from .frames import Array
+from .likelihood import Likelihood
+from .parameters import Parameters
+
+Indices = NDArray[np.intp]
+
+_STEP = 1e-6  # of a parameter's scale
+_MOST_SCATTER_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Minimum:
+    values: Array
+    cost: float
+    converged: bool
+
+
+def orbit_indices(parameters: Parameters) -> Indices:
+    """The free parameters that move the orbit: all but the scatters."""
+    return parameters.free[parameters.free < parameters.of_scatter.start]
+
+
+def jacobian(
+    function: Callable[[Array], Array],
+    values: Array,
+    indices: Indices,
+    parameters: Parameters,
+    central: bool = True,
+) -> Array:
+    """By differences; one-sided where the other side is out of bounds or has no orbit."""
+    here = function(values)
+    slopes = np.zeros((len(here), len(indices)))
+    for column, index in enumerate(indices):
+        step = _STEP * (10 if central else 1) * max(parameters.scale[index], abs(values[index]))
+        sides = []
+        for signed in (step, -step):
+            moved = values.copy()
+            moved[index] += signed
+            if parameters.allows(moved) and np.isfinite(there := function(moved)).any():
+                sides.append((there - here) / signed)
+                if not central:
+                    break
+        if sides:
+            slopes[:, column] = np.nan_to_num(sum(sides) / len(sides), posinf=0.0, neginf=0.0)
+    return slopes
+
+
+def least_squares_from(
+    residuals: Callable[[Array], Array],
+    values: Array,
+    indices: Indices,
+    parameters: Parameters,
+    max_steps: int,
+    tolerance: float = 1e-10,
+) -> tuple[Array, bool]:
+    """The values with those at `indices` fitted, and whether the steps came to rest."""
+    if not np.isfinite(residuals(values)).all():
+        return values, False
+    if not len(indices):
+        return values, True
+    scale = parameters.scale[indices]
+
+    # scipy sizes its first step by the size of the start, so that is made 1 in every direction.
+    def placed(scaled: Array) -> Array:
+        moved = values.copy()
+        moved[indices] += (scaled - 1) * scale
+        return np.clip(moved, parameters.lower, parameters.upper)
+
+    ends = [(end - values)[indices] / scale + 1 for end in (parameters.lower, parameters.upper)]
+    with np.errstate(all="ignore"):
+        result = least_squares(
+            lambda scaled: residuals(placed(scaled)),
+            np.ones(len(indices)),
+            lambda scaled: jacobian(residuals, placed(scaled), indices, parameters, False) * scale,
+            bounds=ends,
+            ftol=tolerance,
+            xtol=tolerance,
+            max_nfev=max_steps,
+        )
+    return placed(result.x), result.status > 0
+
+
+def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
+    """Least squares on the orbit, in turn with the most probable value of each free scatter."""
+    parameters = likelihood.parameters
+    scatters = [index for index in likelihood.scattered if index in parameters.free]
+    indices, cost = orbit_indices(parameters), np.inf
+    for _ in range(_MOST_SCATTER_ROUNDS):
+        values, at_rest = least_squares_from(
+            likelihood.residuals, values, indices, parameters, max_steps
+        )
+        before, cost = cost, likelihood.cost(values)
+        if not scatters or cost == np.inf or before - cost < 1e-6:
+            return Minimum(values, cost, at_rest)
+        values = values.copy()
+        for index in scatters:
+            values[index] = _best_scatter(likelihood, index, values)
+    return Minimum(values, likelihood.cost(values), False)
+
+
+def _best_scatter(likelihood: Likelihood, index: int, values: Array) -> float:
+    parameters, cost = likelihood.parameters, likelihood.scatter_cost(index, values)
+    trials = parameters.start[index] * np.logspace(-6, 6, 49)
+    trials = np.clip(trials, parameters.lower[index], parameters.upper[index])
+    best = int(np.argmin([cost(trial) for trial in trials]))
+    ends = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
+    options = {"xatol": 1e-7 * trials[best]}
+    return float(minimize_scalar(cost, bounds=ends, method="bounded", options=options).x)

@@ -1,0 +1,125 @@
+"""Says in plain words what is wrong with a fit."""
+
+import numpy as np
+from scipy import stats
+
+from .descent import Minimum
+from .likelihood import Likelihood
+from .parameters import DISTANCE, POINT
+from .uncertainty import Uncertainty
+
+_UNLIKELY = 1e-3
+_OUTLIER = 4.0  # sigma
+_PULLED = 3.0  # sigma
+
+
+class Diagnosis:
+    def __init__(self, likelihood: Likelihood, minimum: Minimum, uncertainty: Uncertainty) -> None:
+        self._likelihood, self._uncertainty = likelihood, uncertainty
+        self._parameters = parameters = likelihood.parameters
+        self._values = values = minimum.values
+        misses, shortfalls = likelihood.compare(values)
+        self._sigmas_off = misses / likelihood.sigmas(values)
+        self._pulls = parameters.pulls(values)
+        self.chi2 = float(np.sum(self._sigmas_off**2) + np.sum(self._pulls**2))
+        self.dof = len(misses) + parameters.constraints - len(parameters.free)
+
+        self.warnings: list[str] = []
+        self.unconstrained: list[int] = []
+        at_bounds = self._check_bounds()
+        self._check_errors(at_bounds)
+        self.converged = minimum.converged and not shortfalls.any()
+        self.converged &= uncertainty.gain_left(without=at_bounds + self.unconstrained) < 0.01
+        if shortfalls.any():
+            self.warnings.insert(
+                0,
+                f"The fit did not converge: the orbit never reaches the longitudes of "
+                f"{np.count_nonzero(shortfalls)} of the {len(misses)} data. Check the frame and "
+                "the starting point, or fit a shorter stretch of the stream.",
+            )
+        elif not self.converged:
+            self.warnings.insert(
+                0,
+                "The fit did not converge, so neither its values nor its errors can be trusted. "
+                "Start from a better guess, fix or constrain a parameter, or allow more steps.",
+            )
+        self._check_chi2()
+
+    def _check_bounds(self) -> list[int]:
+        parameters, values, at_bounds = self._parameters, self._values, []
+        for index in self._uncertainty.indices:
+            for bound in (parameters.lower[index], parameters.upper[index]):
+                near = 1e-3 * min(parameters.scale[index], self._uncertainty.errors[index])
+                if abs(values[index] - bound) < near:
+                    at_bounds.append(index)
+                    self.warnings.append(
+                        f"{parameters.names[index]} ran to its bound of {bound:g}, "
+                        "so its value is a limit and not a measurement."
+                    )
+        return at_bounds
+
+    def _check_errors(self, at_bounds: list[int]) -> None:
+        parameters, errors = self._parameters, self._uncertainty.errors
+        # An error as large as this leaves even the kind of orbit open.
+        vague = np.where(
+            parameters.start == 0, np.inf, np.maximum(parameters.scale, abs(self._values))
+        )
+        vague[: len(POINT)] = 2 * parameters.scale[: len(POINT)]
+        vague[DISTANCE] = self._values[DISTANCE]
+        for index in self._uncertainty.indices:
+            if parameters.held[index]:
+                continue
+            if errors[index] >= vague[index]:
+                self.unconstrained.append(index)
+            elif index >= len(POINT) and index not in at_bounds:
+                self._check_parabola(index)
+        if self.unconstrained:
+            names = [parameters.names[index] for index in self.unconstrained]
+            which = "it" if len(names) == 1 else "one of them"
+            self.warnings.append(
+                f"The fit is degenerate: the data leave {_listed(names)} unconstrained. "
+                f"Fix or constrain {which}, or add another kind of measurement."
+            )
+
+    def _check_parabola(self, index: int) -> None:
+        """Two errors either way should raise chi^2 by 4."""
+        rises = np.array([self._uncertainty.rise(index, sigmas) for sigmas in (-2, 2)])
+        if (rises < 1).any():
+            self.unconstrained.append(index)
+        elif ((rises < 2) | (rises > 8)).any():
+            self.warnings.append(
+                f"The error of {self._parameters.names[index]} is only rough, because chi^2 is "
+                "far from a parabola in it. Sample log_probability for a proper interval."
+            )
+
+    def _check_chi2(self) -> None:
+        chi2, dof, off = self.chi2, self.dof, np.abs(self._sigmas_off)
+        if self._likelihood.loss != "linear" and (outliers := off > _OUTLIER).any():
+            chi2, dof = chi2 - np.sum(off[outliers] ** 2), dof - int(outliers.sum())
+            self.warnings.append(
+                f"{outliers.sum()} of the {len(off)} data lie over {_OUTLIER:g} sigma from the "
+                f"orbit and count for little. Without them chi^2 is {chi2:.1f}."
+            )
+        verdict = f"chi^2 is {chi2:.1f} for {dof} degrees of freedom"
+        if dof <= 0:
+            self.warnings.append("There are too few data to tell whether the model fits.")
+        elif stats.chi2.sf(chi2, dof) < _UNLIKELY:
+            self.warnings.append(
+                f"The fit is poor: {verdict}. Either one orbit in this potential cannot describe "
+                "the stream, or the data's errors are too small (an intrinsic scatter allows for "
+                "that). The parameters' errors do not include this."
+            )
+        elif stats.chi2.cdf(chi2, dof) < _UNLIKELY:
+            self.warnings.append(
+                f"The fit is too good: {verdict}. The data's errors are probably too large, "
+                "and so are the parameters'."
+            )
+        for name, pull in zip(self._parameters.pull_names, self._pulls, strict=True):
+            if abs(pull) > _PULLED:
+                self.warnings.append(
+                    f"The fit pulls {name} {abs(pull):.1f} sigma away from its constraint."
+                )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,76 @@
+"""The analytic orbit without the cost of a QuadratedOrbit, whose checks a model makes once."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._galpy.potentials import as_potential, radial_force
+from ..core import layout as at
+from ..core import panels, profile
+from ..core.jit import Array, aligned
+from ..core.radial import RadialOrbits
+
+# ln r: from 20 pc to 9 Mpc for ro = 8 kpc, an eighth of what a whole profile samples.
+_INNER, _OUTER = -6.0, 7.0
+_CENTRES = np.arange(_INNER + at.PANEL_WIDTH / 2, _OUTER, at.PANEL_WIDTH)
+_RADII = panels._radii(_CENTRES, at.PANEL_WIDTH / 2, at.OVERLAP)
+_LEAST_RADIUS, _MOST_RADIUS = math.exp(_INNER + 0.5), math.exp(_OUTER - 0.5)
+_SMOOTH = 1e-11
+
+
+class _GalacticProfile(profile.Profile):
+    """The profile over a galaxy's radii only, which is all that a stream's orbit feels."""
+
+    def __init__(self, fits: Array) -> None:
+        size = len(fits) + 2 * at.PAD + 1
+        cells = np.full(profile._CELLS, at.PAD + len(fits) - 1.0)
+        self.table = (aligned(size, at.ROW), np.empty((7, size)), cells, np.empty(6))
+        profile._assemble(fits, at.OVERLAP, profile._INTEGRATED, self.table)
+
+
+class Field:
+    """A potential, sampled only as widely as its orbits turn out to need."""
+
+    def __init__(self, pot: Any) -> None:
+        self._force = radial_force(as_potential(pot))
+        values = self._force(_RADII.flatten()).reshape(_RADII.shape)
+        fits = panels._fit(values, _CENTRES, at.PANEL_WIDTH / 2, at.OVERLAP)
+        self.galactic = _GalacticProfile(fits) if fits[:, panels.TAIL].max() < _SMOOTH else None
+
+    @cached_property
+    def whole(self) -> profile.Profile:
+        return profile.Profile(self._force)
+
+
+class Path:
+    """The orbit of one state (r, v_r, v_t) in its plane. Use it with NumPy's warnings silenced."""
+
+    def __init__(self, field: Field, state: Array) -> None:
+        self._field, self._state = field, state[:, None]
+        within = field.galactic is not None and _LEAST_RADIUS < state[0] < _MOST_RADIUS
+        self._solve(field.galactic if within else field.whole)
+        if within and self._orbit.orbits[at.FLOOR, 0]:
+            self._solve(field.whole)
+
+    def _solve(self, table: Any) -> None:
+        self._orbit, self._is_whole = (
+            RadialOrbits(table, *self._state),
+            table is not self._field.galactic,
+        )
+        self._since_pericentre, azimuth = self._orbit.start()
+        self._azimuth = float(azimuth[0])
+
+    def at(self, times: Array) -> tuple[Array, Array, Array, float]:
+        """Radius, radial speed and azimuth at times from the state's, and the state's azimuth."""
+        places = self._orbit.places(at.AT_TIME, (times + self._since_pericentre)[None])[:, 0]
+        if not (self._is_whole or places[at.AT_RADIUS].max() < _MOST_RADIUS):
+            self._solve(self._field.whole)
+            return self.at(times)
+        return (
+            places[at.AT_RADIUS],
+            places[at.AT_RADIAL_SPEED],
+            places[at.AT_AZIMUTH],
+            self._azimuth,
+        )

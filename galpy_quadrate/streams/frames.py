@@ -1,0 +1,152 @@
+"""Coordinates on the sky in which a stream is described: each is a rotation of the ICRS."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache
+from typing import Any
+
+import numpy as np
+from astropy import coordinates
+from astropy import units as u
+from numpy.typing import ArrayLike, NDArray
+
+from ..tables.fields import key
+
+Array = NDArray[np.float64]
+
+GREAT_CIRCLE = "great-circle"
+STREAM_FRAMES = ("magellanic", "gd1")
+
+# Nidever, Majewski & Burton (2008): the pole and a point at longitude zero, in Galactic (l, b).
+_MAGELLANIC_POLE, _MAGELLANIC_ORIGIN = (188.5, -7.5), (280.47, -32.75)
+# Koposov, Rix & Hogg (2010), appendix.
+_GD1_AXES = (
+    (-0.4776303088, -0.1738432154, 0.8611897727),
+    (0.510844589, -0.8524449229, 0.111245042),
+    (0.7147776536, 0.4930681392, 0.4959603976),
+)
+_ROTATION_TOLERANCE = 1e-5  # lets in FK4, whose aberration terms are 2e-6
+
+
+def unit_vectors(lon: ArrayLike, lat: ArrayLike) -> Array:
+    """Directions, along the last axis, from angles in degrees."""
+    lon, lat = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+
+
+def angles(vectors: Array) -> tuple[Array, Array]:
+    """Longitude, in (-180, 180], and latitude in degrees."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+@dataclass(frozen=True, eq=False)
+class StreamFrame:
+    """A longitude and a latitude on the sky. The rows of `axes` are its axes in the ICRS."""
+
+    name: str
+    axes: Array
+
+    @classmethod
+    def of(cls, frame: Any) -> "StreamFrame":
+        """From "magellanic", "gd1", or an astropy frame, its class or its name."""
+        if isinstance(frame, StreamFrame):
+            return frame
+        if isinstance(frame, str):
+            return _named(frame)
+        if isinstance(frame, type) and issubclass(frame, coordinates.BaseCoordinateFrame):
+            frame = frame()
+        if not isinstance(frame, coordinates.BaseCoordinateFrame):
+            raise TypeError(
+                f"a frame is a name such as 'gd1' or an astropy frame, not {type(frame).__name__}"
+            )
+        return cls(frame.name, _axes_of(frame))
+
+    @classmethod
+    def through(cls, ra: ArrayLike, dec: ArrayLike) -> "StreamFrame":
+        """The great circle that passes closest to these points, with longitude 0 among them."""
+        points = unit_vectors(ra, dec).reshape(-1, 3)
+        spread, directions = np.linalg.eigh(points.T @ points)
+        if not spread[1] > 1e-13 * spread[2]:
+            raise ValueError(
+                "a great circle needs at least two different positions on the sky; name a frame"
+            )
+        pole = directions[:, 0] * np.copysign(1, directions[2, 0])
+        centre = points.sum(axis=0)
+        if np.linalg.norm(np.cross(pole, centre)) < 1e-6:  # the points ring the whole sky
+            centre = points[0]
+        return cls(GREAT_CIRCLE, _axes_about(pole, centre))
+
+    @property
+    def handedness(self) -> float:
+        """-1 if longitude runs clockwise about the pole, as in some Sagittarius frames."""
+        return float(np.sign(np.linalg.det(self.axes)))
+
+    def from_icrs(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Array, Array]:
+        """Longitude, in (-180, 180], and latitude; plain numbers are in degrees."""
+        return angles(unit_vectors(_degrees(ra), _degrees(dec)) @ self.axes.T)
+
+    def to_icrs(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
+        """Right ascension, in [0, 360), and declination; plain numbers are in degrees."""
+        ra, dec = angles(unit_vectors(_degrees(lon), _degrees(lat)) @ self.axes)
+        return ra % 360, dec
+
+    def same_as(self, other: "StreamFrame") -> bool:
+        return np.allclose(self.axes, other.axes, rtol=0, atol=1e-12)
+
+    def __repr__(self) -> str:
+        (ra, dec), (ra0, dec0) = self.to_icrs(0, 90), self.to_icrs(0, 0)
+        return (
+            f"{self.name} (pole at ra, dec = {ra:.3f}, {dec:.3f}; origin at {ra0:.3f}, {dec0:.3f})"
+        )
+
+
+def _degrees(angle: ArrayLike) -> Array:
+    return u.Quantity(angle, u.deg).value
+
+
+def _axes_about(pole: Array, origin: Array) -> Array:
+    east = np.cross(pole, origin)
+    east /= np.linalg.norm(east)
+    return np.array([np.cross(east, pole), east, pole])
+
+
+def _nearest_orthogonal(matrix: ArrayLike) -> Array:
+    left, _, right = np.linalg.svd(np.asarray(matrix))
+    return left @ right
+
+
+@cache
+def _named(name: str) -> StreamFrame:
+    plain = {"equatorial": "icrs", "ms": "magellanic"}.get(key(name), key(name))
+    if plain == "magellanic":
+        axes = _axes_about(unit_vectors(*_MAGELLANIC_POLE), unit_vectors(*_MAGELLANIC_ORIGIN))
+        return StreamFrame(plain, axes @ _named("galactic").axes)
+    if plain == "gd1":
+        return StreamFrame(plain, _nearest_orthogonal(_GD1_AXES))
+    if plain == key(GREAT_CIRCLE):
+        raise ValueError("a great circle needs points to pass through; use StreamFrame.through")
+    known = {key(name): name for name in coordinates.frame_transform_graph.get_names()}
+    if plain in known:
+        return StreamFrame.of(coordinates.frame_transform_graph.lookup_name(known[plain]))
+    usual = [*STREAM_FRAMES, "galactic", "icrs", GREAT_CIRCLE]
+    near = get_close_matches(plain, [*usual, *known], n=1)
+    hint = f"did you mean {near[0]}?" if near else f"use {', '.join(usual)} or an astropy frame"
+    raise ValueError(f"there is no frame {name!r}; {hint}")
+
+
+def _axes_of(frame: Any) -> Array:
+    refusal = ValueError(
+        f"the frame {frame.name} is not a fixed rotation of the sky as seen from the Sun; use one "
+        "that is, such as galactic, and give LSR or GSR velocities in a column vlsr or vgsr"
+    )
+    # Judged before any transformation, for which astropy might download Earth-orientation data.
+    moving = ("lsr", "geocentric", "heliocentric", "hcrs", "teme", "itrs", "galactocentric")
+    on_earth = {"location", "obsgeoloc"} & set(frame.frame_attributes)
+    if on_earth or any(word in frame.name for word in moving):
+        raise refusal
+    points = coordinates.ICRS(coordinates.CartesianRepresentation(np.eye(3) * u.kpc))
+    axes = points.transform_to(frame.replicate_without_data()).cartesian.xyz.to_value(u.kpc)
+    if not np.allclose(axes @ axes.T, np.eye(3), rtol=0, atol=_ROTATION_TOLERANCE):
+        raise refusal
+    return _nearest_orthogonal(axes)

@@ -1,0 +1,118 @@
+"""Compares a traced orbit with the data."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from .crossings import SHORTFALL
+from .data import StreamData
+from .frames import Array
+from .probes import Probes
+from .tracer import Tracer
+
+_REACH = np.radians(0.5)  # falling this short of a datum's longitude costs as much as one sigma
+
+
+def _soft_l1(z: Array) -> Array:
+    return z * np.sqrt(2 / (1 + np.sqrt(1 + (z / 1.287) ** 2)))
+
+
+def _cauchy(z: Array) -> Array:
+    return np.copysign(2.385 * np.sqrt(np.log1p((z / 2.385) ** 2)), z)
+
+
+# Each turns a residual in sigmas into one whose square is -2 ln(its probability) + constant. The
+# widths are the usual ones, which lose 5% of efficiency on Gaussian data.
+LOSSES: dict[str, Callable[[Array], Array]] = {
+    "linear": np.positive,
+    "soft_l1": _soft_l1,
+    "cauchy": _cauchy,
+}
+
+
+class Likelihood:
+    """The data as flat arrays, one quantity after another; `slices` says where each is."""
+
+    def __init__(self, data: StreamData, tracer: Tracer, loss: str) -> None:
+        if loss not in LOSSES:
+            raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
+        self.tracer, self.parameters, self.loss = tracer, tracer.parameters, loss
+        series = data.series
+        positions = {name: (one.lon, one.lat) for name, one in series.items()}
+        self.probes = Probes.at(positions, data.frame, tracer.observer, data.gsr_sun)
+        self.lon, self.observed, self.errors = np.hstack(
+            [[one.lon, one.value, one.error] for one in series.values()]
+        )
+        ends = np.cumsum([0, *(len(one.lon) for one in series.values())]).tolist()
+        self.slices = {
+            name: slice(*span) for name, span in zip(series, pairwise(ends), strict=True)
+        }
+        # The data that each scatter applies to, by its index among the values.
+        self.scattered = {
+            index: self.slices[name.removeprefix("scatter_")]
+            for index, name in enumerate(self.parameters.names)
+            if index >= self.parameters.of_scatter.start
+        }
+        for name, span in self.slices.items():
+            if not self.sigmas(self.parameters.start)[span].all():
+                raise ValueError(
+                    f"the data give {name} no errors; state one with --data-error {name}=VALUE, "
+                    f"fit one with --scatter {name}=VALUE, or ignore its column with --column "
+                    f"{name}= (in Python, errors= or columns= of StreamData, or scatter=)"
+                )
+        self._fixed_log_scale = self._log_scale(self.parameters.start)
+
+    def sigmas(self, values: Array) -> Array:
+        sigmas = self.errors.copy() if self.scattered else self.errors
+        for index, span in self.scattered.items():
+            sigmas[span] = np.hypot(sigmas[span], values[index])
+        return sigmas
+
+    def compare(self, values: Array) -> tuple[Array, Array]:
+        """Each datum less the model, and the radians by which the orbit falls short of it."""
+        model, found = self.tracer.trace(values, self.probes)
+        return self.observed - model, found[self.probes.places, SHORTFALL]
+
+    def residuals(self, values: Array) -> Array:
+        """The terms whose squares a fit minimises: data, shortfalls, constraints.
+
+        They are NaN where the values are out of bounds or give no potential or no orbit.
+        """
+        with np.errstate(all="ignore"):
+            pulls = self.parameters.pulls(values)
+            if self.parameters.allows(values):
+                try:
+                    misses, shortfalls = self.compare(values)
+                except (ValueError, ArithmeticError):  # a potential's refusal of its parameters
+                    pass
+                else:
+                    scaled = LOSSES[self.loss](misses / self.sigmas(values))
+                    return np.concatenate([scaled, shortfalls / _REACH, pulls])
+        return np.full(2 * len(self.observed) + len(pulls), np.nan)
+
+    @np.errstate(all="ignore")
+    def cost(self, values: Array) -> float:
+        """-2 ln(probability), or infinity."""
+        residuals = self.residuals(values)
+        scale = self._log_scale(values) if self.scattered else self._fixed_log_scale
+        cost = float(residuals @ residuals) + scale
+        return cost if math.isfinite(cost) else math.inf
+
+    @np.errstate(all="ignore")
+    def _log_scale(self, values: Array) -> float:
+        return float(np.log(2 * np.pi * self.sigmas(values) ** 2).sum())
+
+    def scatter_cost(self, index: int, values: Array) -> Callable[[float], float]:
+        """The part of the cost that depends on one scatter, as a function of it."""
+        span, parameters = self.scattered[index], self.parameters
+        misses, errors = self.compare(values)[0][span], self.errors[span]
+
+        def cost(scatter: float) -> float:
+            sigmas = np.hypot(errors, scatter)
+            scaled = LOSSES[self.loss](misses / sigmas)
+            pull = (scatter - parameters.start[index]) / parameters.widths[index]
+            return float(scaled @ scaled + 2 * np.log(sigmas).sum() + pull**2)
+
+        return cost

@@ -1,0 +1,148 @@
+"""The numbers that a stream's model depends on: their order, starts, constraints and bounds."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from ..tables import FIELDS
+from .frames import Array, StreamFrame, unit_vectors
+from .quantities import check_names, has_length, number
+from .sky import KMS_PER_KPC_MASYR
+
+SEEN = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
+# The point keeps its longitude, so its latitude stands for both ra and dec.
+POINT = ("lat", *SEEN[2:])
+LAT, DISTANCE, PMRA, PMDEC, VLOS = range(5)
+
+_GALACTIC_SPEED = 200.0  # km/s
+
+
+class Parameters:
+    """The point's parameters, then the potential's, then the scatters, fixed ones included.
+
+    An array of them all is called `values`; one of those that are `free` is a `vector`.
+    """
+
+    def __init__(
+        self,
+        frame: StreamFrame,
+        lon: float,
+        seen: Array,
+        params: Mapping[str, Any],
+        scatter: Mapping[str, Any],
+        errors: Mapping[str, Any],
+        bounds: Mapping[str, Any],
+    ) -> None:
+        self.frame, self.lon, self.seen = frame, lon, seen
+        self.units: dict[str, Any] = {name: FIELDS[name].unit for name in (*SEEN, "lat")}
+        starts = dict(zip(POINT, [float(frame.from_icrs(*seen[:2])[1]), *seen[2:]], strict=True))
+        for name, value in params.items():
+            if not isinstance(name, str) or name in self.units or name.startswith("scatter_"):
+                raise ValueError(f"{name!r} cannot name a parameter of the potential; rename it")
+            self.units[name] = getattr(value, "unit", None)
+            starts[name] = number(value, self.units[name], f"the parameter {name}")
+        for quantity, value in scatter.items():
+            name = f"scatter_{quantity}"
+            self.units[name] = FIELDS[quantity].unit
+            starts[name] = number(value, self.units[name], f"the scatter of {quantity}")
+            if not starts[name] > 0:
+                raise ValueError(f"the scatter of {quantity} must start above 0, not at {value}")
+
+        self.names = tuple(starts)
+        self.start = np.array(list(starts.values()))
+        self.of_potential = slice(len(POINT), len(POINT) + len(params))
+        self.of_scatter = slice(self.of_potential.stop, len(starts))
+        self._constrain(errors)
+        self._bound(bounds)
+        # How far each parameter must move to change the orbit markedly.
+        self.scale = np.where(self.start == 0, 1.0, np.abs(self.start))
+        self.scale[[LAT, VLOS]] = 10.0, _GALACTIC_SPEED
+        self.scale[[PMRA, PMDEC]] = _GALACTIC_SPEED / (KMS_PER_KPC_MASYR * self.start[DISTANCE])
+
+    def _constrain(self, errors: Mapping[str, Any]) -> None:
+        check_names(errors, list(self.units), "errors", "the model")
+        widths = dict.fromkeys(self.units, np.inf)
+        for name, error in errors.items():
+            widths[name] = number(error, self.units[name], f"the error of {name}", finite=False)
+            if widths[name] < 0:
+                raise ValueError(f"the error of {name} cannot be negative; 0 fixes its value")
+        # A coordinate that does not change with the latitude, as ra in the ICRS, is no constraint.
+        moves = np.abs(self.sky_slope(self.start[LAT])) > 1e-8
+        on_sky = np.where(moves, [widths["ra"], widths["dec"]], np.inf)
+        self.widths = np.array([widths[name] for name in self.names])
+        if (on_sky == 0).any():
+            self.widths[LAT] = 0.0
+        self.free = np.flatnonzero(self.widths > 0)
+        self.constrained = np.flatnonzero((self.widths > 0) & (self.widths < np.inf))
+        self._on_sky = on_sky if self.widths[LAT] > 0 and np.isfinite(on_sky).any() else None
+        self.held = np.isfinite(self.widths)  # fixed or constrained
+        self.held[LAT] |= self._on_sky is not None
+
+    def _bound(self, bounds: Mapping[str, Any]) -> None:
+        check_names(bounds, self.names, "bounds", "the model")
+        self.lower, self.upper = np.full((2, len(self.names)), [[-np.inf], [np.inf]])
+        self.lower[LAT], self.upper[LAT] = -90.0, 90.0
+        self.lower[DISTANCE] = self.lower[self.of_scatter] = 0.0
+        for name, ends in bounds.items():
+            if not has_length(ends, 2):
+                raise ValueError(f"the bounds of {name} must be a pair (low, high), not {ends!r}")
+            index, what = self.names.index(name), f"a bound of {name}"
+            low, high = (number(end, self.units[name], what, finite=False) for end in ends)
+            if not (low <= self.start[index] <= high and low < high):
+                raise ValueError(
+                    f"{name} starts at {self.start[index]:g}, which is not between its bounds "
+                    f"{low:g} and {high:g}; move the start or the bounds"
+                )
+            self.lower[index] = max(low, self.lower[index])
+            self.upper[index] = min(high, self.upper[index])
+
+    @property
+    def constraints(self) -> int:
+        """How many independent constraints there are; ra and dec make one."""
+        return len(self.constrained) + (self._on_sky is not None)
+
+    def values(self, vector: Any) -> Array:
+        if np.shape(vector) != self.free.shape:
+            names = ", ".join(self.names[index] for index in self.free)
+            raise ValueError(
+                f"the vector must hold {len(self.free)} numbers ({names}), "
+                f"but has the shape {np.shape(vector)}"
+            )
+        values = self.start.copy()
+        values[self.free] = vector
+        return values
+
+    def allows(self, values: Array) -> bool:
+        ranges = zip(self.lower.tolist(), values.tolist(), self.upper.tolist(), strict=True)
+        return values[DISTANCE] > 0 and all(low <= value <= high for low, value, high in ranges)
+
+    def pulls(self, values: Array) -> Array:
+        """How many sigma the values lie from their constraints; any on ra and dec come last."""
+        pulls = (values - self.start)[self.constrained] / self.widths[self.constrained]
+        if self._on_sky is None:
+            return pulls
+        shift = (self.ra_dec(values[LAT]) - self.seen[:2] + 180) % 360 - 180
+        return np.concatenate([pulls, shift / self._on_sky])
+
+    @property
+    def pull_names(self) -> list[str]:
+        on_sky = [] if self._on_sky is None else ["ra", "dec"]
+        return [*(self.names[index] for index in self.constrained), *on_sky]
+
+    def ra_dec(self, lat: float) -> Array:
+        x, y, z = unit_vectors(self.lon, lat) @ self.frame.axes
+        return np.degrees([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))])
+
+    def sky_slope(self, lat: float) -> Array:
+        """d(ra, dec) / d(lat)."""
+        x, y, _ = unit_vectors(self.lon, lat) @ self.frame.axes
+        dx, dy, dz = unit_vectors(self.lon, lat + 90) @ self.frame.axes
+        from_axis = max(np.hypot(x, y), 1e-300)
+        return np.array([(x * dy - y * dx) / from_axis / from_axis, dz / from_axis])
+
+    def with_unit(self, name: str, value: float) -> Any:
+        """A Quantity if the potential's parameter was given as one, otherwise the number."""
+        given = name in self.names[self.of_potential] and self.units[name] is not None
+        return u.Quantity(value, self.units[name]) if given else value

@@ -1,0 +1,167 @@
+"""Reads the rows of a stream's table: where each is, in one frame, and what it measures."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..tables import Reader
+from ..tables.fields import DISTANCES, VELOCITIES, key
+from .frames import GREAT_CIRCLE, STREAM_FRAMES, Array, StreamFrame, unit_vectors
+from .longitudes import unbroken, wrapped
+from .quantities import MOTIONS
+
+# The pairs of columns whose headings say what frame they are in.
+_POSITIONS = {("l_ms", "b_ms"): "magellanic", ("ra", "dec"): "icrs", ("l", "b"): "galactic"}
+_IN_THE_FRAME = ("lon", "lat")
+_MOTION_IN_THE_FRAME = MOTIONS[None]
+_MISMATCH = 0.1  # degrees between two statements of one position
+_STEEPEST_TRACK = 70.0  # degrees from the frame's lines of latitude
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Arrays with one entry a row, NaN where it is blank."""
+
+    frame: StreamFrame
+    lon: Array
+    lat: Array
+    values: dict[str, Array]
+    lat_field: str  # the column that the latitudes come from
+    as_written: bool  # whether the longitudes are the table's own
+
+    def only(self, kept: Any) -> "Rows":
+        """The same rows, those that are not `kept` made blank."""
+        values = {name: np.where(kept, column, np.nan) for name, column in self.values.items()}
+        return replace(self, lon=np.where(kept, self.lon, np.nan), values=values)
+
+    def unwrapped(self, start: float | None) -> "Rows":
+        lon = unbroken(self.lon, self.as_written) if start is None else wrapped(self.lon, start)
+        return replace(self, lon=lon)
+
+
+def read_rows(reader: Reader, frame: Any) -> Rows:
+    if frame is None:
+        frame = "magellanic" if reader.has("l_ms") else GREAT_CIRCLE
+    fitted = isinstance(frame, str) and key(frame) == key(GREAT_CIRCLE)
+    rows = _on_a_great_circle(reader) if fitted else _in_frame(reader, StreamFrame.of(frame))
+
+    motions = [MOTIONS["icrs"], MOTIONS["galactic"]]
+    if rows.lat_field == "lat" or not (fitted or reader.has("lon")):
+        motions.insert(0, _MOTION_IN_THE_FRAME)
+    elif any(map(reader.has, _MOTION_IN_THE_FRAME)):
+        reader.report.notes.append(
+            "the proper motions along and across the stream are not used, "
+            "because the frame that they are in was not named"
+        )
+    reader.check_velocity_convention()
+    values = {} if reader.ignores("lat") else {"lat": rows.lat}
+    for options in ([[field] for field in DISTANCES], motions, [[field] for field in VELOCITIES]):
+        values |= _one_option_a_row(reader, options)
+    values = {name: column for name, column in values.items() if np.isfinite(column).any()}
+
+    reader.reject_others(np.isnan(rows.lon), "the position on the sky is missing")
+    measured = np.isfinite([np.full(len(reader), np.nan), *values.values()]).any(axis=0)
+    reader.reject_others(~measured, "there is no measurement")
+    return replace(rows, values=values).only(measured & np.isfinite(rows.lon))
+
+
+def along_the_track(rows: Rows, notes: list[str]) -> Rows:
+    """The rows in a fitted great circle, if their own longitude does not run along the stream."""
+    placed = np.isfinite(rows.lon) & np.isfinite(rows.lat)
+    if rows.frame.name in (*STREAM_FRAMES, GREAT_CIRCLE) or placed.sum() < 3:
+        return rows
+    ra, dec = rows.frame.to_icrs(rows.lon, rows.lat)
+    circle = StreamFrame.through(ra[placed], dec[placed])
+    # By Clairaut's relation, cos(latitude) cos(slope) is the same all along a great circle.
+    upright = abs(circle.axes[2] @ rows.frame.axes[2])
+    reach = np.cos(np.radians(np.abs(rows.lat[placed]).min()))
+    if upright >= np.cos(np.radians(_STEEPEST_TRACK)) * max(reach, 0.5):
+        return rows
+
+    trouble = f"the track heads for a pole of {rows.frame.name}, whose longitude does not follow it"
+    names = dict(zip(_MOTION_IN_THE_FRAME, MOTIONS.get(rows.frame.name, ()), strict=False))
+    values = {names.get(name, name): column for name, column in rows.values.items()}
+    if (
+        (np.isfinite(rows.lon) & ~placed).any()
+        or len(values) < len(rows.values)
+        or values.keys() & set(_MOTION_IN_THE_FRAME)
+    ):
+        notes.append(f"{trouble}; give every row's ra and dec, and no frame, for a better fit")
+        return rows
+    notes.append(f"{trouble}, so a great circle through the data is used instead")
+    lon, lat = circle.from_icrs(ra, dec)
+    values = {name: lat if name == "lat" else column for name, column in values.items()}
+    return Rows(circle, lon, lat, values, rows.lat_field, as_written=False)
+
+
+def _known_positions(reader: Reader) -> tuple[Array, Array, str] | None:
+    """ICRS positions from the best pair of columns that says what frame it is in."""
+    for lon, lat in reader.ranked(_POSITIONS):
+        if reader.has(lon, lat):
+            frame = StreamFrame.of(_POSITIONS[lon, lat])
+            return *frame.to_icrs(reader.values(lon), reader.values(lat)), lat
+    return None
+
+
+def _on_a_great_circle(reader: Reader) -> Rows:
+    known = _known_positions(reader)
+    if known is None and reader.has("lon"):
+        raise reader.error(
+            "the table does not say what frame its longitudes are in; name it with --frame "
+            "(in Python, frame=): magellanic, gd1, galactic, icrs or an astropy frame"
+        )
+    if known is None:
+        raise reader.missing("the position on the sky", "ra")
+    ra, dec, lat_field = known
+    frame = StreamFrame.through(ra[np.isfinite(ra)], dec[np.isfinite(ra)])
+    return Rows(frame, *frame.from_icrs(ra, dec), {}, lat_field, as_written=False)
+
+
+def _in_frame(reader: Reader, frame: StreamFrame) -> Rows:
+    own = [pair for pair, name in _POSITIONS.items() if frame.same_as(StreamFrame.of(name))]
+    for lon_field, lat_field in reader.ranked([*own, _IN_THE_FRAME, *_POSITIONS]):
+        if (lon_field, lat_field) in (*own, _IN_THE_FRAME) and reader.has(lon_field):
+            lon = reader.values(lon_field)
+            lat = reader.values(lat_field) if reader.has(lat_field) else np.full(len(lon), np.nan)
+            rows = Rows(frame, lon, lat, {}, lat_field, as_written=True)
+            if lon_field == "lon":
+                _check_frame(reader, rows)
+            return rows
+        if reader.has(lon_field, lat_field) and (known := _known_positions(reader)):
+            return Rows(frame, *frame.from_icrs(*known[:2]), {}, known[2], as_written=False)
+    raise reader.missing("the position on the sky", "lon")
+
+
+def _check_frame(reader: Reader, rows: Rows) -> None:
+    """Every stream has a phi1: where the table also has ra and dec, they show whose this is."""
+    if (known := _known_positions(reader)) is None:
+        return
+    lon, lat = rows.frame.from_icrs(*known[:2])
+    written = unit_vectors(rows.lon, np.where(np.isnan(rows.lat), lat, rows.lat))
+    apart = np.degrees(np.linalg.norm(written - unit_vectors(lon, lat), axis=-1))
+    if (apart > _MISMATCH).sum() > (apart <= _MISMATCH).sum():
+        raise reader.error(
+            f"its stream coordinates are not in the frame {rows.frame.name}: they lie "
+            f"{np.nanmedian(apart):.3g} degrees from its other positions; name the right frame, "
+            "or ignore them with --column lon= --column pmlon= --column pmlat= "
+            "(in Python, columns=)"
+        )
+
+
+def _one_option_a_row(reader: Reader, options: list[Any]) -> dict[str, Array]:
+    """For each row the first of these ways to state one measurement, lest it count twice."""
+    values: dict[str, Array] = {}
+    taken = np.zeros(len(reader), dtype=bool)
+    for fields in reader.ranked(options):
+        found = {
+            field: reader.values(field) for field in fields if not taken.all() and reader.has(field)
+        }
+        if (repeats := sum((taken & np.isfinite(column)).sum() for column in found.values())) > 0:
+            reader.report.notes.append(
+                f"{repeats} values of {' and '.join(found)} are left out, "
+                f"since their rows also give {' or '.join(values)}"
+            )
+        values |= {field: np.where(taken, np.nan, column) for field, column in found.items()}
+        taken = np.any([taken, *map(np.isfinite, found.values())], axis=0)
+    return values

@@ -1,0 +1,123 @@
+"""Finds the best fit from a rough guess, by trying other starts when the first ends badly."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .descent import Minimum, descend, least_squares_from, orbit_indices
+from .frames import Array, unit_vectors
+from .likelihood import Likelihood
+from .parameters import DISTANCE, LAT, PMDEC, PMRA
+from .sky import KMS_PER_KPC_MASYR
+
+_DISTANCE_FACTORS = (1.0, 0.5, 2.0)
+_SPEEDS = (80.0, 160.0, 250.0, 380.0)  # km/s across the line of sight, in the Galaxy's frame
+_STARTS_EACH_WAY = 3
+_SAME_COST = 1e-2
+
+
+def search(likelihood: Likelihood, max_steps: int) -> Minimum:
+    start = likelihood.parameters.start
+    best = descend(likelihood, start, max_steps)
+    if not _is_good(likelihood, best):
+        for values in _other_starts(likelihood):
+            trial = descend(likelihood, _grown(likelihood, values, max_steps), max_steps)
+            margin = -_SAME_COST if trial.converged and not best.converged else _SAME_COST
+            if trial.cost < best.cost - margin:
+                best = trial
+                if _is_good(likelihood, best):
+                    break
+    return _with_signs_as_given(likelihood, best)
+
+
+def _is_good(likelihood: Likelihood, minimum: Minimum) -> bool:
+    """Whether no other minimum could do much better. A fitted scatter would hide a bad one."""
+    parameters = likelihood.parameters
+    values, scatters = minimum.values.copy(), parameters.of_scatter
+    values[scatters] = np.minimum(values[scatters], parameters.start[scatters])
+    dof = len(likelihood.observed) + parameters.constraints - len(parameters.free)
+    chi2 = np.sum(likelihood.residuals(values) ** 2)
+    ran_away = (np.abs(values - parameters.start) > 3 * parameters.scale).any()
+    return minimum.converged and not ran_away and bool(stats.chi2.sf(chi2, max(dof, 1)) > 0.01)
+
+
+def _grown(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
+    """Fits the data nearest the point first, where a wrong orbit has not yet gone far astray."""
+    parameters, values = likelihood.parameters, start
+    indices = orbit_indices(parameters)
+    apart = np.abs(likelihood.lon - parameters.lon)
+    for reach in np.quantile(apart, [1 / 3, 2 / 3, 1]):
+        near = np.concatenate([apart <= reach] * 2 + [np.ones(len(parameters.pull_names), bool)])
+
+        def tethered(values: Array, near: Any = near) -> Array:
+            residuals = likelihood.residuals(values)[near]
+            # A few data leave much undecided, which must not be free to run away.
+            return np.concatenate([residuals, (3 * (values - start) / parameters.scale)[indices]])
+
+        values, _ = least_squares_from(
+            tethered, values, indices, parameters, min(max_steps, 20), tolerance=1e-3
+        )
+    return values
+
+
+def _other_starts(likelihood: Likelihood) -> Iterator[Array]:
+    """The guess again, then the likeliest of those that move along the track, either way."""
+    parameters = likelihood.parameters
+    yield parameters.start
+    if parameters.held[[DISTANCE, PMRA, PMDEC]].all():
+        return
+    ranked = []
+    for way in (1, -1):
+        starts = [
+            _along_the_track(likelihood, factor, way * speed)
+            for factor, speed in product(_DISTANCE_FACTORS, _SPEEDS)
+        ]
+        starts = list(np.unique(starts, axis=0))
+        misfits = [np.log1p(likelihood.residuals(values) ** 2).sum() for values in starts]
+        ranked.append([starts[index] for index in np.argsort(misfits)[:_STARTS_EACH_WAY]])
+    for pair in zip(*ranked, strict=False):
+        yield from pair
+
+
+def _along_the_track(likelihood: Likelihood, distance_factor: float, speed: float) -> Array:
+    parameters, tracer = likelihood.parameters, likelihood.tracer
+    values, lon, axes = parameters.start.copy(), parameters.lon, parameters.frame.axes
+    lat, slope = _track_at_the_point(likelihood)
+    if not parameters.held[LAT]:
+        values[LAT] = lat
+    if not parameters.held[DISTANCE]:
+        values[DISTANCE] *= distance_factor
+    along = np.cos(np.radians(values[LAT])) * unit_vectors(lon + 90, 0)
+    heading = along + slope * unit_vectors(lon, values[LAT] + 90)
+    velocity = speed * heading / np.linalg.norm(heading) - tracer.sun[1] * tracer.observer.vo
+    ra, dec = parameters.ra_dec(values[LAT])
+    east_and_north = unit_vectors([ra + 90, ra], [0, dec + 90])
+    values[[PMRA, PMDEC]] = east_and_north @ (velocity @ axes)
+    values[[PMRA, PMDEC]] /= KMS_PER_KPC_MASYR * values[DISTANCE]
+    values = np.where(parameters.held, parameters.start, values)
+    return np.clip(values, parameters.lower, parameters.upper)
+
+
+def _track_at_the_point(likelihood: Likelihood) -> tuple[float, float]:
+    """The latitude and its slope, from a line through the nearest third of the positions."""
+    span = likelihood.slices.get("lat", slice(0))
+    apart, lat = likelihood.lon[span] - likelihood.parameters.lon, likelihood.observed[span]
+    near = np.argsort(np.abs(apart))[: max(4, len(apart) // 3)]
+    if len(near) < 2 or np.ptp(apart[near]) <= np.abs(apart[near]).min() / 2:
+        return likelihood.parameters.start[LAT], 0.0
+    line = stats.linregress(apart[near], lat[near])
+    return float(np.clip(line.intercept, -89, 89)), line.slope
+
+
+def _with_signs_as_given(likelihood: Likelihood, minimum: Minimum) -> Minimum:
+    """Undoes a change of sign that changes nothing, as that of vc in vc^2 ln r."""
+    parameters, values = likelihood.parameters, minimum.values
+    for index in range(len(values))[parameters.of_potential]:
+        mirrored = np.where(np.arange(len(values)) == index, -values, values)
+        flipped = values[index] * parameters.start[index] < 0
+        if flipped and likelihood.cost(mirrored) <= minimum.cost + 1e-9:
+            values = mirrored
+    return Minimum(values, likelihood.cost(values), minimum.converged)

@@ -1,0 +1,83 @@
+"""The errors of a fit, from the curvature at its minimum."""
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .descent import jacobian, least_squares_from, orbit_indices
+from .frames import Array
+from .likelihood import Likelihood
+
+_SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
+_INVOLVED = 1e-3
+
+
+class Uncertainty:
+    """`errors` and `covariance` cover all the values: 0 if fixed, infinite if undetermined."""
+
+    def __init__(self, likelihood: Likelihood, values: Array) -> None:
+        parameters = likelihood.parameters
+        self._likelihood, self._values = likelihood, values
+        self.indices = orbit_indices(parameters)
+        self._slopes = jacobian(likelihood.residuals, values, self.indices, parameters)
+
+        # Columns of length 1 make the rank independent of the parameters' units.
+        lengths = np.linalg.norm(self._slopes, axis=0)
+        idle = lengths * parameters.scale[self.indices] < _SINGULAR
+        self._units = np.where(idle, parameters.scale[self.indices], 1 / np.where(idle, 1, lengths))
+        padded = np.vstack([self._slopes * self._units * ~idle, np.zeros((len(idle),) * 2)])
+        _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
+        known = strengths > _SINGULAR
+        self._root = directions[known].T / strengths[known]
+        self._unknown = directions[~known].T
+
+        self.errors = np.zeros(len(values))
+        self.errors[self.indices] = self.propagate(np.eye(len(self.indices)))
+        for index in set(likelihood.scattered) & set(parameters.free):
+            self.errors[index] = self._scatter_error(index)
+        root = self._root * self._units[:, None]
+        self.covariance = np.zeros((len(values), len(values)))
+        self.covariance[np.ix_(self.indices, self.indices)] = root @ root.T
+        self.covariance[np.isinf(self.errors)] = self.covariance[:, np.isinf(self.errors)] = np.nan
+        np.fill_diagonal(self.covariance, self.errors**2)
+
+    def propagate(self, gradients: Array) -> Array:
+        """The errors of functions, one a row, from their gradients in the values at `indices`."""
+        scaled = gradients * self._units
+        adrift = np.linalg.norm(scaled @ self._unknown, axis=1)
+        errors = np.linalg.norm(scaled @ self._root, axis=1)
+        return np.where(adrift > _INVOLVED * np.linalg.norm(scaled, axis=1), np.inf, errors)
+
+    def gain_left(self, without: list[int]) -> float:
+        """By how much one more step, in all the values but these, promises to lower chi^2."""
+        slopes = (self._slopes * self._units)[:, ~np.isin(self.indices, without)]
+        residuals = self._likelihood.residuals(self._values)
+        return float(np.sum((slopes @ np.linalg.lstsq(slopes, residuals, _SINGULAR)[0]) ** 2))
+
+    def rise(self, index: int, sigmas: float) -> float:
+        """The rise of chi^2 when one value is held this many errors off and the rest refitted.
+
+        It is sigmas^2 if the errors are to be believed, and NaN if no orbit lies there.
+        """
+        likelihood, parameters = self._likelihood, self._likelihood.parameters
+        moved = self._values + sigmas * np.nan_to_num(self.covariance[index]) / self.errors[index]
+        if not np.isfinite(likelihood.cost(moved)):
+            moved = np.where(np.arange(len(moved)) == index, moved, self._values)
+        others = self.indices[self.indices != index]
+        moved, _ = least_squares_from(likelihood.residuals, moved, others, parameters, 30, 1e-4)
+        rise = likelihood.cost(moved) - likelihood.cost(self._values)
+        return rise if np.isfinite(rise) else np.nan
+
+    def _scatter_error(self, index: int) -> float:
+        """Half the range in which the cost rises by less than 1; all of it, if that includes 0."""
+        cost, best = self._likelihood.scatter_cost(index, self._values), self._values[index]
+        level = cost(best) + 1
+
+        def edge(factor: float) -> float:
+            for trial in best * factor ** np.arange(1, 20):
+                if cost(trial) > level:
+                    ends = sorted([trial / factor, trial])
+                    return brentq(lambda scatter: cost(scatter) - level, *ends, xtol=1e-9 * trial)
+            return 0.0 if factor < 1 else np.inf
+
+        low, high = edge(0.1), edge(10.0)
+        return (high - low) / 2 if low > 0 else high - best

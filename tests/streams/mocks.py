@@ -1,0 +1,78 @@
+"""Mock streams from galpy's integrator and sky accessors, which share nothing with the model."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from galpy.orbit import Orbit
+from galpy.potential import LogarithmicHaloPotential, NFWPotential
+from galpy.util import galpyWarningVerbose
+
+SEEN = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
+LMC = (78.76, -69.19, 49.59, 1.91, 0.229, 262.2)
+GD1 = (157.517, 43.706, 7.854, -6.423, -10.965, -72.917)
+ERRORS = {"lat": 0.3, "distance": 2.0, "pmra": 0.05, "pmdec": 0.05, "vlos": 5.0}
+
+
+def halo(vc):
+    return LogarithmicHaloPotential(amp=(vc / 220) ** 2, core=0.0)
+
+
+def nfw(amp, a=2.0):
+    return NFWPotential(amp=amp, a=a)
+
+
+def point(seen, **sun):
+    return Orbit(list(seen), radec=True, **{"ro": 8.0, "vo": 220.0, **sun})
+
+
+def sightings(orbit, pot, times):
+    """Columns of SEEN at these times (natural units, either sign)."""
+    states = []
+    for sign in (-1, 1):
+        span = np.linspace(0, sign * max(sign * times.min(), sign * times.max(), 1e-3), 1500)
+        leg = orbit()
+        with warnings.catch_warnings(action="ignore", category=galpyWarningVerbose):
+            leg.integrate(span, pot, method="dop853_c", rtol=1e-13, atol=1e-13)
+        states.append(leg(times[(times < 0) == (sign < 0)]) if (sign * times > 0).any() else None)
+    accessors = dict(zip(SEEN, ("ra", "dec", "dist", "pmra", "pmdec", "vlos"), strict=True))
+    return {
+        name: np.hstack([getattr(leg, method)(quantity=False) for leg in states if leg is not None])
+        for name, method in accessors.items()
+    }
+
+
+def sky_coordinates(seen):
+    return SkyCoord(
+        seen["ra"] * u.deg,
+        seen["dec"] * u.deg,
+        seen["distance"] * u.kpc,
+        pm_ra_cosdec=seen["pmra"] * u.mas / u.yr,
+        pm_dec=seen["pmdec"] * u.mas / u.yr,
+        radial_velocity=seen["vlos"] * u.km / u.s,
+    )
+
+
+@dataclass
+class Mock:
+    """An orbit's true track, in a frame."""
+
+    frame: object
+    truth: dict
+
+    @classmethod
+    def of(cls, seen, pot, times, frame):
+        truth = sightings(point(seen), pot, np.asarray(times, dtype=float))
+        truth["lon"], truth["lat"] = frame.from_icrs(truth["ra"], truth["dec"])
+        return cls(frame, truth)
+
+    def table(self, errors=None, rng=None):
+        """With noise if there is an `rng`."""
+        table = {"lon": self.truth["lon"]}
+        for name, error in (errors or ERRORS).items():
+            noise = 0 if rng is None else rng.standard_normal(len(table["lon"]))
+            table[name] = self.truth[name] + error * noise
+            table[f"{name}_err"] = np.full(len(table["lon"]), error)
+        return table
