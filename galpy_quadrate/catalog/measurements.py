@@ -1,0 +1,103 @@
+"""A catalogue as plain arrays, and the galpy Orbits that they and their errors stand for."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+from galpy.util import coords
+from numpy.typing import NDArray
+
+from .._galpy.observer import Observer
+from ..tables import FIELDS
+from ..tables.fields import SUN_THROUGH_LSR
+from .reading import CORRELATED, NEEDED
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """One row an object. `fields` names the distance, two proper motions and the velocity."""
+
+    fields: tuple[str, ...]
+    position: Array  # ra, dec
+    values: Array
+    lower: Array  # NaN where the error is not known
+    upper: Array
+    correlations: Array  # of the pairs in CORRELATED
+
+    @classmethod
+    def of(cls, catalog: Table) -> "Measurements":
+        def columns(names: list[str], units: list[Any]) -> Array:
+            arrays = np.full((len(catalog), len(names)), np.nan)
+            for index, (name, unit) in enumerate(zip(names, units, strict=True)):
+                if name in catalog.colnames:
+                    blank = getattr(catalog[name], "mask", False)
+                    column = u.Quantity(getattr(catalog[name], "unmasked", catalog[name]), unit)
+                    arrays[:, index] = np.where(blank, np.nan, column.value)
+            return arrays
+
+        fields: list[str] = []
+        for what, options in list(NEEDED.items())[1:]:
+            found = [option for option in options if set(option) <= set(catalog.colnames)]
+            if not found:
+                raise ValueError(f"the catalogue has lost {what}; keep its column {options[0][0]}")
+            fields += found[0]
+        units = [FIELDS[field].unit for field in fields]
+        pairs = [f"{first}_{second}_corr" for first, second in CORRELATED]
+        correlations = np.nan_to_num(columns(pairs, [u.one] * 3))
+        correlations *= [set(pair) <= set(fields) for pair in CORRELATED]
+        position = columns(["ra", "dec"], [u.deg] * 2)
+        values, lower, upper = (
+            columns([f + end for f in fields], units) for end in ("", "_em", "_ep")
+        )
+        return cls(tuple(fields), position, values, lower, upper, correlations)
+
+    def __getitem__(self, rows: slice) -> "Measurements":
+        arrays = {name: array[rows] for name, array in vars(self).items() if name != "fields"}
+        return replace(self, **arrays)
+
+    def draw(self, samples: int, rng: np.random.Generator) -> Array:
+        """Values of shape (objects, samples, 4), whose 16th and 84th percentiles are the errors."""
+        z = np.moveaxis(rng.standard_normal((len(self.values), samples, 4)), -1, 0)
+        # Cholesky's factor, written out so that one impossible matrix cannot stop the rest.
+        first, second, between = self.correlations.T[:, :, None]
+        own = np.sqrt(1 - first**2)
+        room = np.sqrt(1 - second**2)
+        shared = np.clip((between - first * second) / np.maximum(own, 1e-12), -room, room)
+        rest = np.sqrt(np.maximum(room**2 - shared**2, 0))
+        mixed = [z[0], first * z[0] + own * z[1], second * z[0] + shared * z[1] + rest * z[2], z[3]]
+        sigmas = np.stack(mixed, axis=-1)
+        widths = np.where(sigmas < 0, self.lower[:, None], self.upper[:, None])
+        return self.values[:, None] + sigmas * np.nan_to_num(widths)
+
+    def orbits(self, values: Array, observer: Observer) -> Any:
+        """An Orbit of shape (objects, samples); NaN where a value is, or no distance results."""
+        ra, dec = np.broadcast_arrays(*self.position.T[:, :, None], values[..., 0])[:2]
+        distance, east, north, velocity = np.moveaxis(values, -1, 0)
+        with np.errstate(all="ignore"):
+            if self.fields[0] == "parallax":
+                distance = 1 / distance
+            elif self.fields[0] == "distance_modulus":
+                distance = 10 ** (distance / 5 - 2)
+            distance = np.where((distance > 0) & (distance < np.inf), distance, np.nan)
+            if self.fields[1:] != ("pmra", "pmdec", "vlos"):
+                east, north, velocity = self._heliocentric_icrs(east, north, velocity, observer)
+            seen = np.stack([ra, dec, distance, east, north, velocity], axis=-1)
+            seen[~np.isfinite(seen).all(axis=-1)] = np.nan
+            return observer.orbit(seen)
+
+    def _heliocentric_icrs(
+        self, east: Array, north: Array, velocity: Array, observer: Observer
+    ) -> tuple[Array, Array, Array]:
+        lon, lat = coords.radec_to_lb(*self.position.T.copy(), degree=True, epoch=None).T
+        if self.fields[1] == "pml":
+            ones = np.ones(len(lon))
+            turned = coords.pmllpmbb_to_pmrapmdec(ones, 0 * ones, lon, lat, degree=True, epoch=None)
+            cos, sin = turned.T[:, :, None]
+            east, north = cos * east - sin * north, sin * east + cos * north
+        sun = {"vlos": np.zeros(3), "vlsr": SUN_THROUGH_LSR, "vgsr": observer.state()[1]}
+        towards = coords.lbd_to_XYZ(lon, lat, np.ones(len(lon)), degree=True)
+        return east, north, velocity - (towards @ sun[self.fields[3]])[:, None]

@@ -1,0 +1,120 @@
+"""Reads a catalogue into a table with standard names and units."""
+
+import copy
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable, Table
+
+from ..tables import FIELDS, ColumnChoices, Reader, Report, UnitChoices
+from ..tables.fields import DISTANCES, VELOCITIES
+from .named import bundled_table, is_bundled
+
+# What an orbit needs, and the sets of columns that can supply it, the best first.
+NEEDED: dict[str, list[Sequence[str]]] = {
+    "the position on the sky": [("ra", "dec"), ("l", "b")],
+    "the distance": [(field,) for field in DISTANCES],
+    "the proper motion": [("pmra", "pmdec"), ("pml", "pmb")],
+    "the line-of-sight velocity": [(field,) for field in VELOCITIES],
+}
+CORRELATED = [("parallax", "pmra"), ("parallax", "pmdec"), ("pmra", "pmdec")]
+
+
+def read_catalog(
+    source: Any,
+    columns: ColumnChoices | None = None,
+    units: UnitChoices | None = None,
+    *,
+    progress: bool = False,
+) -> QTable:
+    """A table of objects with positions, distances, proper motions, velocities and errors.
+
+    Parameters
+    ----------
+    source : path, table, name or list of names
+        Any table that astropy reads, or objects and collections that galpy bundles.
+    columns, units : dict, optional
+        Headings and units by quantity, in place of those that the table suggests.
+    progress : bool
+        Whether a long read shows a progress bar.
+
+    Returns
+    -------
+    QTable
+        One row for each of the source's: `name`, `ra`, `dec`, and the other quantities in the form
+        in which they were measured (`distance` or `parallax`, ...), with their errors below and
+        above in `<quantity>_em` and `<quantity>_ep`. What is missing is NaN, and is reported by a
+        `TableWarning`. `meta["report"]` says which columns and units were used.
+    """
+    if (names := _names(source)) is not None:
+        if columns or units:
+            raise ValueError("columns and units describe a table, and do not apply to names")
+        source = bundled_table(names)
+    reader = Reader(source, columns, units, progress=progress)
+    catalog = _read(reader)
+    if names is not None:
+        references = dict.fromkeys(";".join(source["reference"]).split(";"))
+        reader.report.source = "galpy's bundled objects"
+        reader.report.used = [f"from {', '.join(references)}"]
+    catalog.meta["report"] = asdict(reader.report)
+    reader.report.warn()
+    return catalog
+
+
+def as_catalog(source: Any) -> tuple[Table, Report]:
+    """What `read_catalog` returned, as it is, or else what it makes of `source`."""
+    read = isinstance(source, Table) and isinstance(source.meta.get("report"), dict)
+    catalog = source if read and "ra" in source.colnames else read_catalog(source)
+    report = Report(**copy.deepcopy(catalog.meta["report"]))
+    if not len(catalog):
+        raise ValueError("the catalogue has no rows")
+    return catalog, report
+
+
+def _names(source: Any) -> list[str] | None:
+    """The source as a list of names, unless it is a file or a table."""
+    if isinstance(source, str):
+        path = Path(os.path.expanduser(source))
+        like_a_path = path.exists() or path.suffix or len(path.parts) > 1
+        return None if path.is_file() or (like_a_path and not is_bundled(source)) else [source]
+    listed = isinstance(source, list | tuple) and all(isinstance(name, str) for name in source)
+    return list(source) if listed else None
+
+
+def _read(reader: Reader) -> QTable:
+    reader.check_velocity_convention()
+    names = reader.names or [""] * len(reader)
+    catalog = QTable({"name": [name or reader.place(row) for row, name in enumerate(names)]})
+    for what, options in NEEDED.items():
+        fields = next((fields for fields in reader.ranked(options) if reader.has(*fields)), None)
+        if fields is None:
+            lacking = next(field for field in options[0] if not reader.has(field))
+            raise reader.missing(what, lacking)
+        for field in fields:
+            catalog[field] = reader.values(field) * FIELDS[field].unit
+            if FIELDS[field].unit != u.deg and (errors := reader.errors(field)) is not None:
+                catalog[f"{field}_em"] = errors.lower * FIELDS[field].unit
+                catalog[f"{field}_ep"] = errors.upper * FIELDS[field].unit
+        blank = np.any([np.isnan(catalog[field]) for field in fields], axis=0)
+        reader.reject_others(blank, f"{what} is missing")
+
+    if "parallax" in catalog.colnames:
+        reader.reject_others(catalog["parallax"] <= 0, "the parallax is not positive")
+        reader.report.notes.append("the distance is 1 / parallax, with no prior or zero point")
+    if "vgsr" in catalog.colnames:
+        reader.report.notes.append("vgsr is taken to be for the solar motion that is in use")
+    for first, second in CORRELATED:
+        field = f"{first}_{second}_corr"
+        if {first, second} <= set(catalog.colnames) and reader.has(field):
+            catalog[field] = reader.values(field)
+    if "l" in catalog.colnames:
+        icrs = SkyCoord(catalog["l"], catalog["b"], frame="galactic").icrs
+        catalog["l"], catalog["b"] = icrs.ra.deg * u.deg, icrs.dec.deg * u.deg
+        catalog.rename_columns(["l", "b"], ["ra", "dec"])
+    return catalog

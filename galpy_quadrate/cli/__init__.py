@@ -1,0 +1,41 @@
+"""The command `galpy-quadrate`."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .arguments import build_parser
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs the command and returns its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name must not fail in an ASCII terminal
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        options = build_parser().parse_args(argv)
+        # galpy takes seconds to load, which --help and a mistyped option need not wait for.
+        status = import_module(f".{options.command}", __name__).run(options)
+        sys.stdout.flush()
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        print("galpy-quadrate: interrupted", file=sys.stderr)
+        return 130
+    except MemoryError:
+        return _fail("there is not enough memory; split the table, or draw fewer samples")
+    except (ValueError, OSError) as error:
+        return _fail(str(error))
+    return status
+
+
+def _fail(message: str) -> int:
+    print(f"galpy-quadrate: error: {' '.join(message.split())}", file=sys.stderr)
+    return 1

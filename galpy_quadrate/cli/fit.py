@@ -1,0 +1,90 @@
+"""The command `galpy-quadrate fit`."""
+
+import argparse
+from typing import Any
+
+from astropy import units as u
+
+from ..streams import StreamData, StreamModel
+from ..tables.writing import write_table
+from . import values
+from .outputs import check_outputs, print_report, reporting_by_hand, save_figure
+from .potentials import PotentialChoice
+from .start import starting_point
+
+NOT_CONVERGED = 3
+
+
+def run(options: argparse.Namespace) -> int:
+    check_outputs(options, [options.file])
+    observer = values.observer(options)
+    choice = PotentialChoice(options.potential or ["logarithmic"], observer.ro, observer.vo)
+    start, errors, notes = starting_point(options.start, values.amounts(options.error, "--error"))
+    named = {*(choice.named or list(choice.values)[:1]), *errors}
+    fitted = [name for name in choice.values if name in named]
+    with reporting_by_hand():
+        data = _data(options)
+    model = StreamModel(
+        data,
+        observer.orbit(start),
+        choice,
+        params={name: u.Quantity(choice.values[name], choice.units[name]) for name in fitted},
+        errors=errors,
+        scatter=values.amounts(options.scatter, "--scatter"),
+        loss=options.loss,
+        bounds={name: choice.bounds[name] for name in fitted},
+    )
+    fit = model.fit(options.max_steps)
+    potential = choice.describe(**{name: fit.params[name] for name in fitted})
+
+    written = []
+    if options.output:
+        track = fit.track()
+        track.meta |= {
+            "potential": potential,
+            "params": _plain(fit.params),
+            "errors": _plain(fit.errors),
+        }
+        track.meta |= {"chi2": fit.chi2, "dof": fit.dof, "converged": fit.converged}
+        write_table(track, options.output)
+        written.append(f"Wrote the track to {options.output}")
+    if options.plot:
+        save_figure(fit.plot, options.plot)
+        written.append(f"Drew the fit in {options.plot}")
+
+    print_report(data.report)
+    print(f"Potential: {potential}{', the default' * (not options.potential)}")
+    print(*notes, fit, *written, sep="\n")
+    return 0 if fit.converged else NOT_CONVERGED
+
+
+def _plain(numbers: dict[str, Any]) -> dict[str, float]:
+    return {name: float(getattr(number, "value", number)) for name, number in numbers.items()}
+
+
+def _data(options: argparse.Namespace) -> StreamData:
+    settings: dict[str, Any] = values.table_options(options)
+    if options.gsr_sun is not None:
+        settings["gsr_sun"] = values.several(options.gsr_sun, ["km/s"] * 3, "--gsr-sun")
+    for_cloud = ["cut", "weight", "min_points", "uncertainty"]
+    for name in for_cloud if options.bin is None else ["data_error", "lon_start"]:
+        if getattr(options, name) not in (None, []):
+            remedy = "needs --bin" if options.bin is None else "does not go with --bin"
+            raise ValueError(f"--{name.replace('_', '-')} {remedy}")
+    if options.bin is None:
+        if options.lon_start is not None:
+            settings["lon_start"] = values.amount(options.lon_start, "--lon-start")
+        errors = values.amounts(options.data_error, "--data-error")
+        return StreamData.read(options.file, options.frame, errors=errors, **settings)
+
+    settings |= {
+        name: value for name in for_cloud[2:] if (value := getattr(options, name)) is not None
+    }
+    cuts = {
+        name: [values.amount(end, f"--cut {name}") for end in text.split(",")]
+        for name, text in values.unique(options.cut, "--cut").items()
+    }
+    width = values.amount(options.bin, "--bin")
+    return StreamData.from_points(
+        options.file, options.frame, width=width, cuts=cuts, weights=options.weight, **settings
+    )

@@ -1,0 +1,53 @@
+"""Prints the table of orbits in aligned columns."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..catalog.properties import PERCENTILES, UNITS
+
+_UNIT_NAMES = {"km kpc / s": "kpc*km/s", "kpc km / s": "kpc*km/s", "None": "-"}
+_ROWS_AT_ONCE = 10_000
+
+
+def listing(table: Any) -> Iterator[str]:
+    """One line an object; then, if there were samples, one for each percentile of each."""
+    sampled = "bound_fraction" in table.colnames
+    names = np.asarray(table["name"])
+    columns = {name: np.asarray(table[name]) for name in UNITS}
+    columns["bound"] = np.where(
+        np.isnan(columns["rperi"]), "-", np.where(table["bound"], "yes", "no")
+    )
+    if sampled:
+        columns["bound_fraction"] = np.asarray(table["bound_fraction"])
+    yield from _aligned(names, columns)
+    if sampled:
+        columns = {"percentile": np.tile(PERCENTILES, len(table)).astype(str)}
+        for name in UNITS:
+            columns[name] = np.transpose([table[f"{name}_p{p}"].value for p in PERCENTILES]).ravel()
+        yield ""
+        yield from _aligned(np.repeat(names, len(PERCENTILES)), columns)
+
+
+def _aligned(names: Any, columns: dict[str, Any]) -> Iterator[str]:
+    units = [_UNIT_NAMES.get(text, text) for text in (str(UNITS.get(name)) for name in columns)]
+    name_width = max(np.char.str_len(names).max(), len("name"))
+    widths = [max(len(name), len(unit), 7) for name, unit in zip(columns, units, strict=True)]
+
+    def line(name: str, *cells: str) -> str:
+        return " ".join([name.ljust(name_width), *map(str.rjust, cells, widths)])
+
+    yield line("name", *columns)
+    yield line("-", *units)
+    for start in range(0, len(names), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        cells = (map(_cell, column[rows].tolist()) for column in columns.values())
+        yield from map(line, names[rows].tolist(), *cells)
+
+
+def _cell(value: float | str) -> str:
+    """Four significant digits."""
+    if isinstance(value, str):
+        return value
+    return f"{value:.0f}" if 999.95 <= abs(value) < 1e6 else f"{value:#.4g}".replace("e+0", "e")

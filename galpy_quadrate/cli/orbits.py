@@ -1,0 +1,66 @@
+"""The command `galpy-quadrate orbits`."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from ..catalog import orbit_table, read_catalog, sample_orbits
+from ..catalog.sampling import check_sampling
+from ..orbit import QuadratedOrbit
+from ..tables import Report
+from ..tables.writing import write_table
+from . import values
+from .listing import listing
+from .outputs import check_outputs, print_report, reporting_by_hand, save_figure
+from .potentials import PotentialChoice
+
+_MOST_ROWS_BESIDE_A_FILE = 100
+_MOST_ORBITS_DRAWN = 64
+
+
+def run(options: argparse.Namespace) -> int:
+    objects = options.objects
+    if len(objects) > 1 and (files := [name for name in objects if Path(name).is_file()]):
+        raise ValueError(f"{files[0]} is a file; give one file alone, or only names")
+    check_outputs(options, objects)
+    check_sampling(options.samples, options.seed)
+    observer = values.observer(options)
+    choice = PotentialChoice(options.potential or ["MWPotential2014"], observer.ro, observer.vo)
+    pot, sun = choice(), vars(observer)
+
+    with reporting_by_hand():
+        source = objects if len(objects) > 1 else objects[0]
+        catalog = read_catalog(source, **values.table_options(options), progress=True)
+        table = orbit_table(catalog, pot, options.samples, options.seed, **sun, progress=True)
+    table.meta["potential"] = choice.describe() + (", the default" * (not options.potential))
+    report = Report(**table.meta["report"])
+    usable = np.flatnonzero(~np.isnan(table["rperi"]))
+    if not len(usable):
+        raise ValueError(f"{report.source}: no row gives an orbit ({'; '.join(report.problems)})")
+
+    written = []
+    if options.output:
+        write_table(table, options.output)
+        written.append(f"Wrote {len(table)} rows to {options.output}")
+    if options.plot:
+        from .orbit_figure import draw_orbits
+
+        drawn = catalog[usable[:_MOST_ORBITS_DRAWN]]
+        orbits = QuadratedOrbit(sample_orbits(drawn, **sun), pot)
+        save_figure(
+            lambda: draw_orbits(orbits, drawn["name"], table.meta["potential"]), options.plot
+        )
+        which = f"the first {len(drawn)} of the" if len(drawn) < len(usable) else "the"
+        written.append(f"Drew {which} orbits in {options.plot}")
+
+    print_report(report)
+    for name in ("potential", "sun", "samples"):
+        if name in table.meta:
+            print(f"# {name.capitalize()}: {table.meta[name]}")
+    if not (options.output and len(table) > _MOST_ROWS_BESIDE_A_FILE):
+        for line in listing(table):
+            print(line)
+    for line in written:
+        print(f"# {line}")
+    return 0

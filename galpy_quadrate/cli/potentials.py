@@ -1,0 +1,136 @@
+"""Builds a potential from a name and parameters, which are looked up and never run as code."""
+
+import math
+import operator
+import re
+from collections import Counter
+from collections.abc import Sequence
+from difflib import get_close_matches
+from functools import cache, reduce
+from typing import Any
+
+from galpy import potential
+from galpy.util.conversion import mass_in_msol
+
+from ..catalog.properties import default_potential
+from ..potentials.power_law import PowerLawPotential
+from ..potentials.sphericalized import sphericalize
+from ..tables.fields import key
+from .potential_names import KINDS, UNITS
+from .values import in_unit, unique
+
+_SPELLINGS = {key(name): name for name in KINDS} | {
+    **dict.fromkeys(("mw", "mw2014"), "MWPotential2014"),
+    **dict.fromkeys(("log", "logarithmichalo"), "logarithmic"),
+}
+_FORM = re.compile(r"\s*([\w-]+)\s*(?:\((.*)\)|[:,\s](.*))?\s*")
+_PAIR = re.compile(r"\s*(\w+)\s*=([^=,]*)(?:,|\s+(?=\w+\s*=)|$)")
+
+
+class PotentialChoice:
+    """A sum of potentials as a function of its `values`. A repeated name becomes mass1, mass2."""
+
+    def __init__(self, texts: Sequence[str], ro: float, vo: float) -> None:
+        self._ro, self._vo = ro, vo
+        parsed = [_parse(text) for text in texts]
+        uses = Counter(name for kind, _ in parsed for name in KINDS[kind].defaults)
+        self._terms: list[tuple[str, dict[str, str]]] = []
+        self.values: dict[str, float] = {}
+        self.units: dict[str, str] = {}
+        self.named: list[str] = []  # on the command line
+        self.bounds: dict[str, tuple[float, float]] = {}
+        for place, (kind, given) in enumerate(parsed, start=1):
+            labels = {
+                name: f"{name}{place if uses[name] > 1 else ''}" for name in KINDS[kind].defaults
+            }
+            self._terms.append((kind, labels))
+            for name, label in labels.items():
+                self.values[label] = given.get(name, KINDS[kind].defaults[name])
+                self.units[label] = UNITS.get(name, "")
+                self.bounds[label] = (-math.inf, 2.0) if name == "alpha" else (0.0, math.inf)
+            self.named += [labels[name] for name in given]
+
+    def __call__(self, **changes: Any) -> Any:
+        values = self._with(changes)
+        terms = (
+            _build(kind, self._ro, self._vo, **{n: values[label] for n, label in labels.items()})
+            for kind, labels in self._terms
+        )
+        return reduce(operator.add, terms)
+
+    def describe(self, **changes: Any) -> str:
+        values, terms = self._with(changes), []
+        for kind, labels in self._terms:
+            settings = (f"{n} = {values[n]:.6g} {self.units[n]}".strip() for n in labels.values())
+            spherical = ", sphericalised" * (kind == "MWPotential2014")
+            terms.append(f"{kind}{spherical} ({', '.join(settings)})")
+        return " + ".join(terms)
+
+    def _with(self, changes: dict[str, Any]) -> dict[str, float]:
+        """The changes may be Quantities, in `units`."""
+        return self.values | {name: getattr(new, "value", new) for name, new in changes.items()}
+
+
+def _parse(text: str) -> tuple[str, dict[str, float]]:
+    form = _FORM.fullmatch(text)
+    typed = key(form[1] if form else text).removesuffix("potential")
+    if form is None or typed not in _SPELLINGS:
+        near = get_close_matches(typed, _SPELLINGS, n=1) if form else []
+        hint = f"did you mean {_SPELLINGS[near[0]]}? The choices are" if near else "choose from"
+        raise ValueError(
+            f"{text!r} is not one of the spherical potentials on offer; {hint} {', '.join(KINDS)}"
+        )
+    kind, settings = _SPELLINGS[typed], (form[2] or form[3] or "").strip()
+    defaults = KINDS[kind].defaults
+    pairs = [(name.lower(), value.strip()) for name, value in _PAIR.findall(settings)]
+    if _PAIR.sub("", settings) or any(name not in defaults for name, _ in pairs):
+        example = ",".join(f"{name}={value:g}" for name, value in defaults.items())
+        raise ValueError(
+            f"{kind} takes {' and '.join(defaults)}, as in {kind}:{example}, not {settings!r}"
+        )
+    given = {}
+    for name, value in unique(pairs, "--potential").items():
+        given[name] = in_unit(value, UNITS.get(name, ""), f"{kind}'s {name}")
+        if name == "alpha" and not given[name] < 2:
+            raise ValueError(f"{kind}'s alpha must be below 2, or every orbit falls or escapes")
+        if name != "alpha" and not (given[name] > 0 or (name == "core" and given[name] == 0)):
+            raise ValueError(f"{kind}'s {name} must be positive, not {value}")
+        if name == "mass" and given[name] < 1e3 and value[-1] in "0123456789.":
+            raise ValueError(f"mass is in solar masses: write {value}e12, or {value}Msun if meant")
+    return kind, given
+
+
+@cache
+def _bulge_and_disc() -> Any:
+    return sphericalize(potential.MWPotential2014[0] + potential.MWPotential2014[1])
+
+
+def _build(kind: str, ro: float, vo: float, **values: float) -> Any:
+    """In galpy's natural units."""
+    natural = {"km/s": vo, "kpc": ro, "Msun": mass_in_msol(vo, ro), None: 1.0}
+    p = {name: value / natural[UNITS.get(name)] for name, value in values.items()}
+    match kind:
+        case "MWPotential2014" if p["halo"] == 1:
+            return default_potential()
+        case "MWPotential2014":
+            return _bulge_and_disc() + potential.MWPotential2014[2] * float(p["halo"])
+        case "logarithmic":
+            return potential.LogarithmicHaloPotential(amp=p["vc"] ** 2, core=p["core"])
+        case "powerlaw":
+            return PowerLawPotential(alpha=p["alpha"], normalize=p["vc"] ** 2)
+        case "nfw":
+            # 200 times the critical density: r^3 = G M / (100 H0^2).
+            conc, hubble = p["conc"], 0.07 * ro / vo
+            radius = (p["mass"] / (100 * hubble**2)) ** (1 / 3)
+            amp = p["mass"] / (math.log1p(conc) - conc / (1 + conc))
+            return potential.NFWPotential(amp=amp, a=radius / conc)
+        case "hernquist":
+            return potential.HernquistPotential(amp=2 * p["mass"], a=p["a"])
+        case "jaffe":
+            return potential.JaffePotential(amp=p["mass"], a=p["a"])
+        case "plummer":
+            return potential.PlummerPotential(amp=p["mass"], b=p["b"])
+        case "isochrone":
+            return potential.IsochronePotential(amp=p["mass"], b=p["b"])
+        case _:
+            return potential.KeplerPotential(amp=p["mass"])

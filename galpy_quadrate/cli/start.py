@@ -1,0 +1,44 @@
+"""The point that `fit --start` gives, and how firmly it is held."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..catalog.named import bundled_table, is_bundled
+from ..streams.parameters import SEEN
+from ..tables import FIELDS
+from . import values
+
+# For the few objects, the LMC among them, that galpy bundles without errors. Left free, they would
+# wander off to where the stream no longer passes through them.
+_ASSUMED_ERRORS = {"pmra": 0.05, "pmdec": 0.05, "vlos": 5.0}
+_ASSUMED_DISTANCE_ERROR = 0.05  # relative
+
+
+def starting_point(
+    text: str, errors: dict[str, Any]
+) -> tuple[list[float], dict[str, Any], list[str]]:
+    """The point's coordinates, the user's `errors` with an object's own added, and any notes."""
+    if not is_bundled(text) and re.match(r"[-+.\d]+(deg)?[,\s]", text.strip() + ","):
+        seen = values.several(text, [FIELDS[name].unit for name in SEEN], "--start")
+        if abs(seen[1]) > 90 or seen[2] <= 0:
+            raise ValueError(
+                f"--start is {','.join(SEEN)}, with dec within 90 degrees and a positive distance"
+            )
+        return seen, errors, []
+
+    table = bundled_table([text])
+    seen = [table[name][0] for name in SEEN]
+    if len(table) > 1 or np.isnan(seen).any():
+        raise ValueError(f"--start needs one object with a velocity, which {text} is not")
+    assumed = _ASSUMED_ERRORS | {"distance": _ASSUMED_DISTANCE_ERROR * seen[2]}
+    known = {name: error for name in SEEN[2:] if (error := table[f"{name}_err"][0]) > 0}
+    pinned = {} if errors.keys() & {"ra", "dec", "lat"} else {"lat": 0.0}
+    notes = [f"Start: {table['name'][0]}, as galpy bundles it ({table['reference'][0]})"]
+    if unknown := [name for name in SEEN[2:] if name not in known | errors]:
+        notes.append(
+            f"  galpy has no errors for its {', '.join(unknown)}: those below are assumed"
+            "\n  (state your own with --error)"
+        )
+    return seen, pinned | assumed | known | errors, notes

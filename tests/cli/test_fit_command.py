@@ -1,0 +1,99 @@
+"""`galpy-quadrate fit`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.table import QTable, Table
+from galpy.potential import NFWPotential
+from streams.mocks import Mock
+
+from galpy_quadrate.streams import StreamFrame
+
+BUNDLED_LMC = (78.77, -69.01, 50.1, 1.85, 0.234, 262.2)
+
+
+@pytest.fixture(scope="module")
+def mock():
+    pot = NFWPotential(mvir=1.5, conc=10, H=70, overdens=200, wrtcrit=True, ro=8, vo=220)
+    return Mock.of(BUNDLED_LMC, pot, np.linspace(-10, -1, 200), StreamFrame.of("magellanic"))
+
+
+@pytest.fixture
+def track(run, mock):
+    table = Table(mock.table({"lat": 0.5, "vlos": 8.0}, np.random.default_rng(1)))
+    table.write("cloud.csv")
+    table[::10].write("track.csv")
+    return "fit track.csv --frame magellanic"
+
+
+def test_a_mock_on_the_lmc(run, track, mock):
+    result = run(
+        f"{track} --start LMC --error distance=0.55 --error pmra=0.02 --potential nfw "
+        "--output out.ecsv --plot out.pdf"
+    )
+    assert (result.status, result.err) == (0, "")
+    assert "The fit converged." in result.out
+    assert "no errors for its pmdec, vlos: those below are assumed" in result.out
+    assert "Warning" not in result.out
+    table = QTable.read("out.ecsv")
+    params, errors = table.meta["params"], table.meta["errors"]
+    assert params["mass"] == pytest.approx(1.5e12, abs=2.5 * errors["mass"])
+    assert (errors["mass"] < 4e11, errors["ra"], "conc" in params) == (True, 0, False)
+    tip = table[0]
+    assert abs(tip["distance"] - mock.truth["distance"][0] * u.kpc) < 2.5 * tip["distance_err"]
+    assert Path("out.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_options_of_the_model_and_of_a_cloud(run, track):
+    result = run(
+        "fit cloud.csv --frame magellanic --bin 10 --cut lon=-80,-20 --uncertainty median "
+        "--start 78.77,-69.01,45,1.5,0,200 --error dec=0 --error distance=10000pc --loss cauchy "
+        "--potential nfw:mass=1e12,conc=10 --error conc=0 --scatter vlos=3 -o out.ecsv"
+    )
+    meta = QTable.read("out.ecsv").meta
+    assert result.status == 0
+    assert "6 lat, 6 vlos" in result.out
+    assert "constrained to 45 +- 10" in result.out
+    assert (meta["errors"]["conc"], meta["dof"]) == (0, 12 + 1 - 6)
+
+
+def test_a_fit_that_does_not_converge_has_its_own_status(run, track):
+    result = run(f"{track} --start LMC --max-steps 1")
+    assert result.status == 3
+    assert "did not converge" in result.out
+
+
+def test_the_magellanic_stream_from_the_published_file(run, shared):
+    result = run(
+        f"fit '{shared}/data/nidever2008_msfinal3.txt' --bin 5 --cut lon=-110,-20 --cut lat=-10,10 "
+        "--weight HEIGHT --weight SIGV --weight 'cos(GLAT)' --potential logarithmic:vc=220 "
+        "--start 78.76,-69.19,49.59,1.91,0.229,262.2 --error ra=0 --error distance=0.55 "
+        "--error pmra=0.02 --error pmdec=0.047 --error vlos=3.4 --output out.ecsv"
+    )
+    meta = QTable.read("out.ecsv").meta
+    assert (result.status, result.err) == (0, "")
+    assert [meta["params"]["vc"], meta["chi2"]] == pytest.approx([215.6, 160.4], abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("", "--start"),
+        ("--start Sculpter", "did you mean Sculptor"),
+        ("--start 78,-69,50", "6 numbers"),
+        ("--start 78,-99,50,1,1,1", "dec within 90"),
+        ("--start 'MW globular clusters'", "one object"),
+        ("--start LMC --frame gd2", "did you mean gd1"),
+        ("--start LMC --error vcirc=1", "no 'vcirc' in the model"),
+        ("--start LMC --error vc=1kpc", "a unit like km / s"),
+        ("--start LMC --cut lon=0,1", "--cut needs --bin"),
+        ("--start LMC --bin 5 --cut lon=0", "a pair"),
+        ("--start LMC --column lat_err=", "give lat no errors"),
+        ("--start LMC --max-steps 0", "at least 1"),
+        ("--start LMC --output track.csv", "would be lost"),
+    ],
+)
+def test_a_mistake_gets_one_line(refusal, track, options, message):
+    assert message in refusal(f"{track} {options}")

@@ -1,0 +1,162 @@
+"""`galpy-quadrate orbits`."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.table import QTable, Table
+from galpy import potential as gp
+
+from galpy_quadrate import orbit_table
+from galpy_quadrate.cli.potentials import PotentialChoice
+from galpy_quadrate.tables import progress
+
+GAIA = """source_id,ra,dec,parallax,parallax_error,pmra,pmra_error,pmdec,pmdec_error,RV,RV_err
+5853498713190525696,217.39,-62.68,2.5,0.1,-3.8,0.1,0.8,0.1,-21.9,0.2
+4472832130942575872,269.45,4.74,-0.1,0.1,-0.8,0.1,10.4,0.1,-110.5,0.1
+"""
+
+
+def printed(out):
+    """The first table that was printed."""
+    lines = [line for line in out.split("\n\n")[0].splitlines() if not line.startswith("#")]
+    return Table.read(lines, format="ascii.basic", data_start=2)
+
+
+def test_names_give_a_row_each_and_the_potential_is_named(run):
+    result, expected = run("orbits LMC sculptor Fornax"), orbit_table(["LMC", "Sculptor", "Fornax"])
+    assert (result.status, result.err) == (0, "")
+    assert "# Potential: MWPotential2014, sphericalised (halo = 1), the default" in result.out
+    table = printed(result.out)
+    assert (table.colnames, table["name"].tolist()) == (expected.colnames, list(expected["name"]))
+    for name in expected.colnames[1:-1]:
+        np.testing.assert_allclose(table[name], expected[name].value, rtol=6e-4)
+
+
+@pytest.mark.parametrize("suffix", ["ecsv", "csv", "fits"])
+def test_output_holds_the_seeded_percentiles(run, suffix):
+    result = run(f"orbits Draco Pal5 --samples 50 --seed 7 --ro 8.2 --output out.{suffix}")
+    assert (result.status, result.err) == (0, "")
+    table = Table.read(f"out.{suffix}")
+    expected = orbit_table(["Draco", "Pal5"], samples=50, seed=7, ro=8.2)
+    assert table.colnames == expected.colnames
+    assert table["rap_p84"].tolist() == expected["rap_p84"].value.tolist()
+    assert suffix == "csv" or (
+        table["jr"].unit == u.kpc * u.km / u.s and "MWPot" in str(table.meta)
+    )
+    assert result.out.count("Draco") == 4
+
+
+def test_a_file_with_a_bad_row(run, refusal):
+    Path("gaia.csv").write_text(GAIA, encoding="utf-16")
+    assert "--column vlos=rv if heliocentric" in refusal("orbits gaia.csv")
+    result = run("orbits gaia.csv --column vlos=rv --unit RV=km/s -o out.csv --plot out.png")
+    assert result.status == 0
+    assert "line 3 (4472832130942575872): the parallax is not positive" in result.err
+    assert "vlos: column 'RV' in km / s (as given)" in result.out
+    assert np.isnan(printed(result.out)["rperi"]).tolist() == [False, True]
+    assert Path("out.csv").read_text().splitlines()[1].startswith("'5853498713190525696,")
+    assert np.ptp(plt.imread("out.png")) == 1
+
+
+def test_the_local_volume_database(run, shared):
+    result = run(f"orbits '{shared}/data/lvdb_dwarf_mw_6d.csv' --samples 1000 --output out.ecsv")
+    table = QTable.read("out.ecsv")
+    assert (result.status, result.err, len(table)) == (0, "", 55)
+    assert np.all((table["rperi_p16"] < table["rperi_p50"]) & (table["rperi"] < table["rperi_p84"]))
+
+
+def test_a_long_run_shows_progress(run, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
+    assert "Orbits: 100%" in run("orbits Draco --samples 10").err
+
+
+@pytest.mark.parametrize(
+    ("texts", "expected"),
+    [
+        (["logarithmic:vc=200,core=500pc"], gp.LogarithmicHaloPotential(amp=0.64, core=0.05)),
+        (
+            ["NFWPotential(mass=8e11, conc=12)"],
+            gp.NFWPotential(mvir=0.8, conc=12, ro=10, vo=250, H=70, overdens=200, wrtcrit=True),
+        ),
+        (["hernquist mass=1e11 a=3"], gp.HernquistPotential(2e11 * u.Msun, 0.3, ro=10, vo=250)),
+        (["jaffe:a=30"], gp.JaffePotential(1e12 * u.Msun, 3.0, ro=10, vo=250)),
+        (["isochrone"], gp.IsochronePotential(1e12 * u.Msun, 1.0, ro=10, vo=250)),
+        (["powerlaw:vc=250,alpha=0.5"], gp.PowerSphericalPotential(alpha=2.5, normalize=1.0)),
+        (
+            ["kepler:mass=1e10", "plummer:mass=2e11Msun"],
+            gp.KeplerPotential(1e10 * u.Msun, ro=10, vo=250)
+            + gp.PlummerPotential(2e11 * u.Msun, 2.0, ro=10, vo=250),
+        ),
+    ],
+    ids=range(7),
+)
+def test_potentials_are_in_physical_units(texts, expected):
+    pot, radii = PotentialChoice(texts, ro=10.0, vo=250.0)(), np.array([0.3, 2.0, 30.0])
+    speeds = [gp.vcirc(one, radii, use_physical=False) for one in (pot, expected)]
+    np.testing.assert_allclose(*speeds, rtol=1e-7)
+
+
+def test_a_heavier_halo_adds_its_force():
+    light, heavy = (PotentialChoice([f"mw:halo={x}"], 8.0, 220.0)() for x in (1, 1.5))
+    added = heavy.Rforce(5.0, 0.0) - light.Rforce(5.0, 0.0)
+    assert added == pytest.approx(0.5 * gp.MWPotential2014[2].Rforce(5.0, 0.0), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "required"),
+        ("orbits Sculpter", "did you mean Sculptor?"),
+        ("orbits CetusII", "the line-of-sight velocity is missing"),
+        ("orbits absent.csv", "there is no file absent.csv"),
+        ("orbits LMC --potential nfv", "did you mean nfw?"),
+        ("orbits LMC --potential MiyamotoNagai", "not one of the spherical potentials"),
+        ("orbits LMC --potential 'nfw:mass=print(1)'", "needs a number"),
+        ("orbits LMC --potential nfw:mvir=1", "nfw takes mass and conc"),
+        ("orbits LMC --potential nfw:mass=1.2", "write 1.2e12"),
+        ("orbits LMC --potential nfw:conc=-1", "must be positive"),
+        ("orbits LMC --potential plummer:b=3km/s", "a unit like kpc"),
+        ("orbits LMC --samples -5", "whole number"),
+        ("orbits LMC --samples many", "invalid int"),
+        ("orbits LMC --solarmotion -11.1,12", "3 numbers"),
+        ("orbits LMC --column ra", "NAME=VALUE"),
+        ("orbits LMC --output out.xlsx", "end its name in"),
+        ("orbits LMC --output out.csv --plot no/out.png", "there is no folder"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(refusal, line, message):
+    assert message in refusal(line)
+    assert os.listdir() == []
+
+
+def test_the_input_is_never_overwritten(refusal):
+    Path("gaia.csv").write_text(GAIA)
+    assert "would be lost" in refusal("orbits gaia.csv --column vlos=RV --output ./gaia.csv")
+    assert "one file alone" in refusal("orbits gaia.csv LMC")
+    assert Path("gaia.csv").read_text() == GAIA
+
+
+def test_as_a_program_with_quantities_switched_on_in_an_ascii_terminal(run, tmp_path):
+    settings = (Path.home() / ".galpyrc").read_text()
+    assert "astropy-units = False" in settings
+    Path(".galpyrc").write_text(settings.replace("units = False", "units = True"))
+    Path("one.csv").write_text(
+        "name,ra,dec,dist,pmra,pmdec,vlsr\nBoö,210,14,66,-0.4,-1,103", "utf-8"
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "galpy_quadrate", "orbits", "one.csv", "--potential", "nfw"],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (
+        done.stdout.split()
+        == run("orbits one.csv --potential nfw").out.replace("ö", r"\xf6").split()
+    )
