@@ -19,7 +19,8 @@ from .jit import Array
 
 __all__ = ["ORBITS_PER_BLOCK", "allocate", "run_blocks"]
 
-ORBITS_PER_BLOCK = 4096
+# Not a power of two, which would put all the rows of a block in the same few cache sets.
+ORBITS_PER_BLOCK = 4008
 _POINTS_PER_BLOCK = 16384
 
 

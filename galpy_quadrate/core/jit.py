@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached."""
 
+import math
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -49,9 +50,7 @@ def _compiled_once(compiled: Any) -> Any:
 
 def aligned(*shape: int) -> Array:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
-    size = 1
-    for length in shape:
-        size *= length
+    size = math.prod(shape)
     raw = np.empty(size + 8)
-    start = -raw.ctypes.data % 64 // 8
+    start = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[start : start + size].reshape(shape)

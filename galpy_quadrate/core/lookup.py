@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from . import layout as at
+from .elementary import exp
 from .jit import Array, helper, inlined
 from .lanes import (
     WIDTH,
@@ -17,9 +20,17 @@ from .lanes import (
     load,
     smaller,
     spread,
+    store,
     where,
 )
 from .layout import DEGREE, PAD, ROW, Table
+
+# A panel's row for each lane, in two halves.
+Rows = tuple[tuple[Lanes, ...], tuple[Lanes, ...]]
+QUOTIENT_ROWS = DEGREE - 1
+
+_UNSPLIT = round((at.X_MAX - at.X_MIN) / at.PANEL_WIDTH) + 2 * PAD + 1
+_INVERSE_SQUARE = np.array([(-2.0) ** n / math.factorial(n) for n in range(DEGREE + 1)])
 
 
 @helper
@@ -41,38 +52,53 @@ def panel_at(table: Table, x: float) -> int:
 
 
 @inlined
-def coarse_panels_at(cells: Array, x: Lanes) -> Lanes:
+def coarse_panels_at(table: Table, x: Lanes) -> Lanes:
     """Right wherever panels are no narrower than cells, and always within the table."""
-    cell = floor((x - at.X_MIN) * at.CELLS_PER_UNIT)
-    return gather(cells, where(cell > 0.0, smaller(cell, len(cells) - 1.0), 0.0))
+    panels, _, cells, _ = table
+    inside = where(x > at.X_MIN, smaller(x - at.X_MIN, at.X_MAX - at.X_MIN - 1e-9), 0.0)
+    if len(panels) == _UNSPLIT:
+        return floor(inside * (1 / at.PANEL_WIDTH)) + PAD
+    return gather(cells, floor(inside * at.CELLS_PER_UNIT))
 
 
 @inlined
 def panels_at(table: Table, x: Lanes) -> Lanes:
-    panels, edges, cells, _ = table
-    j = coarse_panels_at(cells, x)
-    if len(panels) > (at.X_MAX - at.X_MIN) / at.PANEL_WIDTH + 2 * PAD + 1:
-        last = len(panels) - PAD - 2.0
-        outer_edge = at.EDGE_X * len(panels) + 1.0
-        if first(gather(edges, j + outer_edge) <= x) < WIDTH:
-            stride = 32768.0
-            while stride >= 1:
-                trial = smaller(j + stride, last)
-                j = where(gather(edges, trial + (outer_edge - 1)) <= x, trial, j)
-                stride /= 2
-    return larger(j, PAD)
+    panels, edges, _, _ = table
+    j = coarse_panels_at(table, x)
+    edge_x = at.EDGE_X * len(panels)
+    if len(panels) > _UNSPLIT and first(gather(edges, j + (edge_x + 1)) <= x) < WIDTH:
+        stride = 32768.0
+        while stride >= 1:
+            trial = smaller(j + stride, len(panels) - PAD - 2.0)
+            j = where(gather(edges, trial + edge_x) <= x, trial, j)
+            stride /= 2
+    return j
 
 
 @inlined
-def potentials_at(panels: Array, j: Lanes, x_high: Lanes, x_low: Lanes) -> tuple[Lanes, ...]:
-    """Phi at x_high + x_low in three parts: high and low at the panel's centre, and the rise."""
-    centre, high, low, c1, c2, c3, c4, c5 = columns(panels, j * ROW, 0)
-    c6, c7, c8, c9, c10, c11, c12, c13 = columns(panels, j * ROW, WIDTH)
-    s = (x_high - centre) + x_low
+def rows_of(panels: Array, j: Lanes) -> Rows:
+    return columns(panels, j * ROW, 0), columns(panels, j * ROW, WIDTH)
+
+
+@inlined
+def rise_in(rows: Rows, s: Lanes) -> Lanes:
+    """Phi(centre + s) - Phi(centre)."""
+    _, _, _, c1, c2, c3, c4, c5 = rows[0]
+    c6, c7, c8, c9, c10, c11, c12, c13 = rows[1]
     s2 = s * s
     odd = c3 + s2 * (c5 + s2 * (c7 + s2 * (c9 + s2 * (c11 + s2 * c13))))
     even = c2 + s2 * (c4 + s2 * (c6 + s2 * (c8 + s2 * (c10 + s2 * c12))))
-    return high, low, s * (c1 + s * (even + s * odd))
+    return s * (c1 + s * (even + s * odd))
+
+
+@inlined
+def kinetic_energy(
+    panels: Array, j: Lanes, x_high: Lanes, x_low: Lanes, high: Lanes, low: Lanes
+) -> Lanes:
+    """E - Phi, where both x and E come in two parts."""
+    rows = rows_of(panels, j)
+    rise = rise_in(rows, (x_high - rows[0][at.CENTRE]) + x_low)
+    return (high - rows[0][at.PHI_HIGH]) + ((low - rows[0][at.PHI_LOW]) - rise)
 
 
 @helper
@@ -107,47 +133,71 @@ def speeds_at(panels: Array, j: int, orbits: Array, i: int, y: float) -> tuple[f
     return 2 * (energy_above(panels, j, orbits, i) - rise) - tangential, tangential, g
 
 
-@helper
+@inlined
 def deflate(
-    panels: Array, j: int, orbits: Array, i: int, root: float, other: float, out: Array, row: int
-) -> None:
-    """v_r^2 on panel j, divided by (y - root), and by (y - other) unless that is NaN.
+    rows: Rows, centrifugal: Lanes, one: Lanes, other: Lanes, out: Array, row: int
+) -> tuple[Lanes, Lanes]:
+    """Write v_r^2(s) as v_r^2(one) + (s - one) (slope + (s - other) Q(s)).
 
-    out[row] receives the coefficients of a polynomial in s, free of the cancellation that v_r^2
-    suffers near its zeros.
+    That form is free of the cancellation that v_r^2 suffers near its zeros. Rows of `out` from
+    `row` receive Q's coefficients. Returns v_r^2(one) - v_r^2(0), and the slope. `centrifugal` is
+    the tangential speed squared at the panel's centre.
     """
-    start = offset_in(panels, j, orbits, i)
-    term = orbits[at.TANGENTIAL_SPEED, i] ** 2 * math.exp(2 * start)
-    for n in range(DEGREE):
-        term *= -2 / (n + 1)
-        out[row, n] = -2 * panels[j, 3 + n] - term
-    for n in range(DEGREE - 2, -1, -1):
-        out[row, n] += (start + root) * out[row, n + 1]
-    if other == other:
-        carried = 0.0
-        for n in range(DEGREE - 1, -1, -1):
-            out[row, n], carried = carried, out[row, n] + (start + other) * carried
+    once = twice = spread(0.0)
+    for n in range(DEGREE, 0, -1):
+        coefficient = rows[1][n - 6] if n > 5 else rows[0][n + 2]
+        once = once * one + (-2.0 * coefficient - centrifugal * _INVERSE_SQUARE[n])
+        twice = twice * other + once
+        if n > 1:
+            store(out, (row + n - 2) * WIDTH, twice)
+    return once * one, twice
+
+
+@helper
+def deflate_orbits(
+    panels: Array, orbits: Array, i: Lanes, side: int, narrow: bool, out: Array, row: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """`deflate` at one turning point (twice), or at both of a narrow orbit.
+
+    Returns the slope, the turning point's s, and the start's.
+    """
+    size = orbits.shape[1]
+    rows = rows_of(panels, gather(orbits, i + (at.APO_PANEL if side > 0 else at.PERI_PANEL) * size))
+    start = (gather(orbits, i + at.X_HIGH * size) - rows[0][at.CENTRE]) + gather(
+        orbits, i + at.X_LOW * size
+    )
+    speed = gather(orbits, i + at.TANGENTIAL_SPEED * size) * exp(start)
+    root = start + gather(orbits, i + (at.Y_APO if side > 0 else at.Y_PERI) * size)
+    other = start + gather(orbits, i + at.Y_APO * size) if narrow else root
+    return deflate(rows, speed * speed, root, other, out, row)[1], root, start
 
 
 @inlined
-def deflated(coefficients: Array, row: int, s: Lanes) -> Lanes:
-    value = s * coefficients[row, DEGREE - 1] + coefficients[row, DEGREE - 2]
-    for n in range(DEGREE - 3, -1, -1):
-        value = value * s + coefficients[row, n]
+def quotient_at(coefficients: Array, row: int, s: Lanes) -> Lanes:
+    """The Q that `deflate` wrote."""
+    value = load(coefficients, (row + QUOTIENT_ROWS - 1) * WIDTH)
+    for n in range(QUOTIENT_ROWS - 2, -1, -1):
+        value = value * s + load(coefficients, (row + n) * WIDTH)
     return value
 
 
 @inlined
-def roughness(edges: Array, orbits: Array, i: int) -> tuple[float, float]:
-    """The highest wavenumber and the largest relative noise that orbit i meets."""
-    size = edges.shape[1]
-    inner, outer = int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i])
-    speed2 = orbits[at.RADIAL_SPEED, i] ** 2 + orbits[at.TANGENTIAL_SPEED, i] ** 2
-    per_speed2 = 1 / (speed2 + abs(edges[at.EDGE_G, int(orbits[at.START_PANEL, i])]))
-    wavenumber, noise = spread(0.0), spread(0.0)
+def finest_wavenumber(edges: Array, inner: int, outer: int) -> float:
+    """The highest in a range of panels."""
+    wavenumber = spread(0.0)
     for j in range(inner, outer + 1, WIDTH):
-        crossed = count() <= outer - j
-        weight = smaller(abs(load(edges, at.EDGE_G * size + j)) * per_speed2, 1.0)
-        wavenumber = larger(wavenumber, where(crossed, load(edges, at.WAVENUMBER * size + j), 0.0))
-        noise = larger(noise, where(crossed, weight * load(edges, at.NOISE * size + j), 0.0))
-    return largest(wavenumber), largest(noise)
+        crossed = where(count() <= outer - j, load(edges, at.WAVENUMBER * edges.shape[1] + j), 0.0)
+        wavenumber = larger(wavenumber, crossed)
+    return largest(wavenumber)
+
+
+@helper
+def noise_met(edges: Array, orbits: Array, i: int) -> float:
+    """The largest relative noise in the force where that force matters to orbit i."""
+    speed2 = orbits[at.RADIAL_SPEED, i] ** 2 + orbits[at.TANGENTIAL_SPEED, i] ** 2
+    scale = speed2 + abs(edges[at.EDGE_G, int(orbits[at.START_PANEL, i])])
+    noise = 0.0
+    for j in range(int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i]) + 1):
+        if edges[at.NOISE, j] > 0:
+            noise = max(noise, edges[at.NOISE, j] * min(abs(edges[at.EDGE_G, j]) / scale, 1.0))
+    return noise

@@ -12,7 +12,16 @@ from .elementary import exp, sincos
 from .jit import Array, helper, kernel
 from .lanes import WIDTH, Lanes, count, gather, larger, load, smaller, spread, sqrt, store, where
 from .layout import Table
-from .lookup import deflate, deflated, offset_in, panels_at, potentials_at, roughness, speeds_at
+from .lookup import (
+    QUOTIENT_ROWS,
+    deflate_orbits,
+    kinetic_energy,
+    noise_met,
+    offset_in,
+    panels_at,
+    quotient_at,
+    speeds_at,
+)
 
 __all__ = ["PIECES_SHAPE", "SCRATCH_SHAPE", "TRANSFORM", "quadrate_pieces"]
 
@@ -25,11 +34,13 @@ _SERIES = 3
 _MOST_PIECES = 1024
 PIECES_SHAPE = (_MOST_PIECES + 1, _SERIES + 2 * (_NODES + 1))
 
-# Rows of scratch: three integrands' samples and their coefficients, v_r^2 deflated at either end,
-# and the ends of the pieces still to do.
-_SAMPLES, _COEFFICIENTS, _AT_PERI, _AT_APO, _PENDING = 0, 3, 6, 7, 8
+# Rows of scratch: three integrands' samples, their coefficients, and the ends of the pieces still
+# to do. Then, in rows of eight, v_r^2 deflated at either end, each followed by its slope and root.
+_SAMPLES, _COEFFICIENTS, _PENDING = 0, 3, 6
 _ROW = 64
-SCRATCH_SHAPE = (9, _ROW)
+_AT_PERI = (_PENDING + 1) * _ROW // WIDTH
+_AT_APO = _AT_PERI + QUOTIENT_ROWS + 2
+SCRATCH_SHAPE = (_PENDING + 5, _ROW)
 
 _TOLERANCE = 1e-13
 _SHORTEST = 1e-9
@@ -103,30 +114,38 @@ def _integrand(
     inner, outer = int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i])
     from_inner = offset_in(panels, inner, orbits, i) + y
     if inner == outer and orbits[at.FLOOR, i] + orbits[at.CEILING, i] == 0:
-        quotient = abs(deflated(scratch, _AT_PERI, from_inner))
+        quotient = abs(quotient_at(scratch, _AT_PERI, from_inner))
         return 1.0 / sqrt(quotient), quotient * product, inverse_r
 
     x_high, x_low = spread(orbits[at.X_HIGH, i]), orbits[at.X_LOW, i] + y
-    high, low, rise = potentials_at(panels, panels_at(table, x_high + x_low), x_high, x_low)
-    kinetic = (orbits[at.ENERGY_HIGH, i] - high) + ((orbits[at.ENERGY_LOW, i] - low) - rise)
+    high, low = spread(orbits[at.ENERGY_HIGH, i]), spread(orbits[at.ENERGY_LOW, i])
+    kinetic = kinetic_energy(panels, panels_at(table, x_high + x_low), x_high, x_low, high, low)
     tangential = orbits[at.TANGENTIAL_SPEED, i] * inverse_r
     # Rounding can leave nothing of v_r^2 beside a turning point that lies on a kink.
     radial2 = larger(abs(2.0 * kinetic - tangential * tangential), 1e-17 * abs(kinetic))
     numerator, denominator = product, radial2
     if not orbits[at.FLOOR, i]:
         near = from_inner < at.OVERLAP * (panels[inner, at.CENTRE] - edges[at.EDGE_X, inner])
-        quotient = abs(deflated(scratch, _AT_PERI, from_inner))
+        quotient = _per_distance(scratch, _AT_PERI, from_inner)
         radial2 = where(near, quotient * past_peri, radial2)
         numerator, denominator = where(near, before_apo, product), where(near, quotient, radial2)
     if not orbits[at.CEILING, i]:
         from_outer = offset_in(panels, outer, orbits, i) + y
         reach = at.OVERLAP * (panels[outer, at.CENTRE] - edges[at.EDGE_X, outer])
         near = (from_outer > -reach) & (before_apo < past_peri)
-        quotient = abs(deflated(scratch, _AT_APO, from_outer))
+        quotient = _per_distance(scratch, _AT_APO, from_outer)
         radial2 = where(near, quotient * before_apo, radial2)
         numerator = where(near, past_peri, numerator)
         denominator = where(near, quotient, denominator)
     return sqrt(numerator / denominator), radial2, inverse_r
+
+
+@helper
+def _per_distance(scratch: Array, row: int, s: Lanes) -> Lanes:
+    """v_r^2 over the distance to a turning point."""
+    slope = load(scratch, (row + QUOTIENT_ROWS) * WIDTH)
+    root = load(scratch, (row + QUOTIENT_ROWS + 1) * WIDTH)
+    return abs(slope + (s - root) * quotient_at(scratch, row, s))
 
 
 @helper
@@ -145,9 +164,11 @@ def _build(
     inner, outer = int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i])
     radius, speed = orbits[at.RADIUS, i], orbits[at.TANGENTIAL_SPEED, i]
     narrow = inner == outer and orbits[at.FLOOR, i] + orbits[at.CEILING, i] == 0
-    deflate(panels, inner, orbits, i, peri, apo if narrow else math.nan, scratch, _AT_PERI)
-    deflate(panels, outer, orbits, i, apo, math.nan, scratch, _AT_APO)
-    tolerance = _TOLERANCE + 0.1 * roughness(edges, orbits, i)[1]
+    for side, row in ((-1, _AT_PERI), (1, _AT_APO)):
+        slope, root, _ = deflate_orbits(panels, orbits, spread(i), side, narrow, scratch, row)
+        store(scratch, (row + QUOTIENT_ROWS) * WIDTH, slope)
+        store(scratch, (row + QUOTIENT_ROWS + 1) * WIDTH, root)
+    tolerance = _TOLERANCE + 0.1 * noise_met(edges, orbits, i)
     tolerance += 0.0 if narrow else min(1e-15 / (apo - peri) ** 2, 1e-3)
 
     time, azimuth, action, least_time = 0.0, 0.0, 0.0, 0.0

@@ -5,7 +5,7 @@ import numpy as np
 from . import fourier, kepler, piecewise, turning
 from . import layout as at
 from .circular import find_shape_exponents
-from .jit import Array
+from .jit import Array, aligned
 from .lanes import WIDTH
 from .profile import Profile
 
@@ -25,10 +25,10 @@ class RadialOrbits:
     def __init__(self, profile: Profile, radius: Array, radial: Array, tangential: Array) -> None:
         self._table = profile.table
         self._size = size = len(radius)
-        self._orbits = orbits = np.empty((at.ORBIT_FIELDS, padded(size)))
+        self._orbits = orbits = aligned(at.ORBIT_FIELDS, padded(size))
         orbits[:3, size:] = np.nan
         orbits[0, :size], orbits[1, :size], orbits[2, :size] = radius, radial, tangential
-        turning.find_turning_points(self._table, orbits, np.empty((turning.SCRATCH_ROWS, WIDTH)))
+        turning.find_turning_points(self._table, orbits, aligned(turning.SCRATCH_ROWS, WIDTH))
         self.orbits = orbits[:, :size]
         self._sums: Array | None = None
         self._expansion: tuple[Array, Array, bool] | None = None
@@ -80,9 +80,10 @@ class RadialOrbits:
 
     def _quadrate(self, series: Array) -> tuple[Array, bool]:
         totals = np.empty((6, self._size))
-        scratch = np.empty(fourier.SCRATCH_SHAPE)
+        scratch = aligned(*fourier.SCRATCH_SHAPE)
+        queues = np.empty(self._size + fourier.QUEUES, np.int64)
         left = fourier.quadrate_orbits(
-            self._table, self._orbits, fourier.GRIDS, totals, series, scratch
+            self._table, self._orbits, fourier.GRIDS, totals, series, queues, scratch
         )
         if left:
             self._by_pieces(totals)
@@ -91,7 +92,7 @@ class RadialOrbits:
     def _on_series(self, given: int, values: Array) -> Array:
         totals, series, _ = self._expand()
         places = np.empty((5, padded(values.size)))
-        scratch = np.empty(kepler.SCRATCH_SHAPE)
+        scratch = aligned(*kepler.SCRATCH_SHAPE)
         values = np.ascontiguousarray(values)
         kepler.locate_on_series(self._orbits, totals, series, given, values, places, scratch)
         return places

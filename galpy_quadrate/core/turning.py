@@ -9,7 +9,8 @@ from .jit import Array, helper, inlined, kernel
 from .lanes import (
     WIDTH,
     Lanes,
-    columns,
+    Mask,
+    count,
     first,
     gather,
     larger,
@@ -20,15 +21,20 @@ from .lanes import (
     store,
     where,
 )
-from .layout import DEGREE, PAD, ROW, Table
-from .lookup import offset_in, panels_at, potentials_at
+from .layout import PAD, Table
+from .lookup import QUOTIENT_ROWS, deflate, offset_in, panels_at, rise_in, rows_of
 
 __all__ = ["SCRATCH_ROWS", "find_turning_points"]
 
-# Rows of eight: v_r^2 as a polynomial about the start and about a guess, then the brackets.
-_ABOUT_START, _ABOUT_GUESS = 0, DEGREE + 1
-_PANEL, _ALLOWED, _FORBIDDEN, _GUESS = range(2 * DEGREE + 2, 2 * DEGREE + 6)
-SCRATCH_ROWS = _GUESS + 1
+# Rows of eight, for each side: the bracket, then the quotient of v_r^2 deflated at the guess.
+_PANEL, _ALLOWED, _FORBIDDEN, _GUESS, _QUOTIENT = range(5)
+_OUTER = _QUOTIENT + QUOTIENT_ROWS
+SCRATCH_ROWS = 2 * _OUTER
+
+# s and v_r^2 at the guess, the slope there, and the size against which a step counts as small.
+Model = tuple[Lanes, Lanes, Lanes, Lanes]
+# The distance from the guess, the bracket, and which lanes are still moving.
+Search = tuple[Lanes, Lanes, Lanes, Mask]
 
 # An energy this close to that of escape, relative to the kinetic energy, is rounding away from it.
 _MARGINAL = 32 * 2.0**-52
@@ -38,24 +44,13 @@ _SMALLEST, _LARGEST = math.exp(at.X_MIN + 0.5), math.exp(at.X_MAX - 0.5)
 @kernel
 def find_turning_points(table: Table, orbits: Array, scratch: Array) -> None:
     """Fill `orbits`, whose width is a multiple of eight, from its first three rows."""
-    panels, edges, _, _ = table
     size = orbits.shape[1]
     for i in range(0, size, WIDTH):
-        _place(table, orbits, i)
-        start = load(orbits, at.START_PANEL * size + i)
-        offset = _expand(panels, start, orbits, i, spread(0.0), scratch, _ABOUT_START)
-        radial = load(orbits, at.RADIAL_SPEED * size + i)
-        store(scratch, _ABOUT_START * WIDTH, radial * radial + 0.0 * offset)
-        half = gather(panels, start * ROW) - gather(edges, start + at.EDGE_X * len(panels))
+        _place(table, orbits, i, scratch)
         for side in range(-1, 2, 2):
-            reach = (side * at.OVERLAP) * half - offset
-            beyond, _, _ = _evaluate(scratch, _ABOUT_START, reach)
-            store(scratch, _PANEL * WIDTH, start)
-            store(scratch, _ALLOWED * WIDTH, spread(0.0))
-            store(scratch, _FORBIDDEN * WIDTH, reach)
-            store(scratch, _GUESS * WIDTH, beyond)
             _bracket(table, orbits, i, side, scratch)
-            _solve(panels, orbits, i, side, scratch)
+        _solve(table[0], orbits, i, scratch)
+        radial = load(orbits, at.RADIAL_SPEED * size + i)
         peri, apo = load(orbits, at.Y_PERI * size + i), load(orbits, at.Y_APO * size + i)
         ends = load(orbits, at.FLOOR * size + i) + load(orbits, at.CEILING * size + i)
         if first(ends > 0.0) < WIDTH:
@@ -73,9 +68,9 @@ def find_turning_points(table: Table, orbits: Array, scratch: Array) -> None:
 
 
 @inlined
-def _place(table: Table, orbits: Array, i: int) -> None:
-    """The start's logarithm, panel and energy."""
-    panels, _, _, facts = table
+def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
+    """The start's logarithm, panel and energy, and v_r^2 at either limit of that panel."""
+    panels, edges, _, facts = table
     size = orbits.shape[1]
     radius = load(orbits, at.RADIUS * size + i)
     radial = load(orbits, at.RADIAL_SPEED * size + i)
@@ -86,7 +81,10 @@ def _place(table: Table, orbits: Array, i: int) -> None:
     usable = (radius > smallest) & (radius < _LARGEST) & (kinetic < 1e250)
     x_high, x_low = log_parts(where(usable, radius, math.nan))
     j = panels_at(table, x_high + x_low)
-    base, low, rise = potentials_at(panels, j, x_high, x_low)
+    rows = rows_of(panels, j)
+    centre, base, low = rows[0][at.CENTRE], rows[0][at.PHI_HIGH], rows[0][at.PHI_LOW]
+    offset = (x_high - centre) + x_low
+    rise = rise_in(rows, offset)
     step = rise + kinetic
     high = base + step
     taken = high - base
@@ -99,59 +97,28 @@ def _place(table: Table, orbits: Array, i: int) -> None:
     store(orbits, at.ENERGY_HIGH * size + i, where(marginal, facts[at.INFINITY_HIGH], high))
     store(orbits, at.ENERGY_LOW * size + i, where(marginal, facts[at.INFINITY_LOW], low))
     store(orbits, at.EXCESS * size + i, where(marginal, 0.0, excess))
-
-
-@helper
-def _expand(
-    panels: Array, j: Lanes, orbits: Array, i: int, y: Lanes, scratch: Array, row: int
-) -> Lanes:
-    """Write v_r^2 as a polynomial in the distance from y. Returns the start's offset in panel j."""
-    size = orbits.shape[1]
-    head, tail = columns(panels, j * ROW, 0), columns(panels, j * ROW, WIDTH)
-    offset = (load(orbits, at.X_HIGH * size + i) - head[0]) + load(orbits, at.X_LOW * size + i)
-    level = (head[1] - load(orbits, at.ENERGY_HIGH * size + i)) + (
-        head[2] - load(orbits, at.ENERGY_LOW * size + i)
-    )
-    base = row * WIDTH
-    store(scratch, base, level)
-    for n in range(3, WIDTH):
-        store(scratch, base + (n - 2) * WIDTH, head[n])
-    for n in range(WIDTH):
-        store(scratch, base + (n + 6) * WIDTH, tail[n])
-    s = offset + y
-    term = load(orbits, at.TANGENTIAL_SPEED * size + i) * exp(-y)
-    term = term * term
-    for done in range(DEGREE + 1):
-        carried = load(scratch, base + DEGREE * WIDTH)
-        for n in range(DEGREE - 1, done - 1, -1):
-            carried = carried * s + load(scratch, base + n * WIDTH)
-            store(scratch, base + n * WIDTH, carried)
-        store(scratch, base + done * WIDTH, -2.0 * carried - term)
-        term *= -2 / (done + 1)
-    return offset
+    limit = at.OVERLAP * (centre - gather(edges, j + at.EDGE_X * len(panels)))
+    for row in range(0, SCRATCH_ROWS, _OUTER):
+        s = limit if row else -limit
+        speed = tangential * exp(offset - s)
+        store(scratch, (row + _PANEL) * WIDTH, j)
+        store(scratch, (row + _ALLOWED) * WIDTH, spread(0.0))
+        store(scratch, (row + _FORBIDDEN) * WIDTH, s - offset)
+        store(scratch, (row + _GUESS) * WIDTH, 2.0 * (step - rise_in(rows, s)) - speed * speed)
 
 
 @inlined
-def _evaluate(scratch: Array, row: int, y: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The polynomial, its derivative and half its second derivative."""
-    value, slope, bend = load(scratch, (row + DEGREE) * WIDTH), spread(0.0), spread(0.0)
-    for n in range(DEGREE - 1, -1, -1):
-        bend = bend * y + slope
-        slope = slope * y + value
-        value = value * y + load(scratch, (row + n) * WIDTH)
-    return value, slope, bend
-
-
-@helper
 def _bracket(table: Table, orbits: Array, i: int, side: int, scratch: Array) -> None:
     """Replace the start panel's bracket for each orbit that gets beyond that panel."""
     facts = table[3]
-    missing = at.CEILING if side > 0 else at.FLOOR
-    for n in range(WIDTH):
-        beyond, reach = scratch[_GUESS, n], scratch[_FORBIDDEN, n]
-        scratch[_GUESS, n] = orbits[missing, i + n] = 0.0
-        if beyond != beyond or (facts[at.SINGLE_WELL] and beyond <= 0):
-            continue
+    row, missing = (_OUTER, at.CEILING) if side > 0 else (0, at.FLOOR)
+    beyond = load(scratch, (row + _GUESS) * WIDTH)
+    store(scratch, (row + _GUESS) * WIDTH, spread(0.0))
+    store(orbits, missing * orbits.shape[1] + i, spread(0.0))
+    pending = beyond > (0.0 if facts[at.SINGLE_WELL] else -math.inf)
+    n = first(pending)
+    while n < WIDTH:
+        reach = scratch[row + _FORBIDDEN, n]
         if facts[at.SINGLE_WELL]:
             j, allowed, forbidden, guess = scan_edges(table, orbits, i + n, side, reach)
         else:
@@ -159,54 +126,87 @@ def _bracket(table: Table, orbits: Array, i: int, side: int, scratch: Array) -> 
         marginal = side > 0 and orbits[at.EXCESS, i + n] == 0
         if j < 0 or (marginal and j >= facts[at.MARGINAL_EDGE]):
             orbits[missing, i + n] = 1.0
-            scratch[_FORBIDDEN, n] = 0.0
-            continue
-        scratch[_ALLOWED, n], scratch[_FORBIDDEN, n] = allowed, forbidden
-        if j != scratch[_PANEL, n]:
-            scratch[_PANEL, n], scratch[_GUESS, n] = j, guess
+            scratch[row + _FORBIDDEN, n] = 0.0
+        else:
+            scratch[row + _ALLOWED, n], scratch[row + _FORBIDDEN, n] = allowed, forbidden
+            if j != scratch[row + _PANEL, n]:
+                scratch[row + _PANEL, n], scratch[row + _GUESS, n] = j, guess
+        n = first(pending & (count() > n))
 
 
-@helper
-def _solve(panels: Array, orbits: Array, i: int, side: int, scratch: Array) -> None:
-    """Converge on the root by local parabolas, bisecting when one leaves the bracket.
+@inlined
+def _solve(panels: Array, orbits: Array, i: int, scratch: Array) -> None:
+    """Converge on both roots together, so that each hides the other's latency."""
+    size = orbits.shape[1]
+    inner, inwards = _prepare(panels, orbits, i, scratch, 0)
+    outer, outwards = _prepare(panels, orbits, i, scratch, _OUTER)
+    for _ in range(80):
+        inwards = _step(inner, inwards, -1.0, scratch, _QUOTIENT)
+        outwards = _step(outer, outwards, 1.0, scratch, _OUTER + _QUOTIENT)
+        if first(inwards[3] | outwards[3]) == WIDTH:
+            break
+    store(orbits, at.Y_PERI * size + i, inwards[0] + load(scratch, _GUESS * WIDTH))
+    store(orbits, at.Y_APO * size + i, outwards[0] + load(scratch, (_OUTER + _GUESS) * WIDTH))
+    store(orbits, at.PERI_PANEL * size + i, load(scratch, _PANEL * WIDTH))
+    store(orbits, at.APO_PANEL * size + i, load(scratch, (_OUTER + _PANEL) * WIDTH))
 
-    A root in the start's panel is sought from the start, where v_r^2 is known exactly. It then
-    keeps its relative precision however close it is, and so does the orbit's phase.
+
+@inlined
+def _prepare(
+    panels: Array, orbits: Array, i: int, scratch: Array, row: int
+) -> tuple[Model, Search]:
+    """A root in the start's panel is sought from the start, where v_r^2 is known exactly.
+
+    It then keeps its relative precision however close it is, and so does the orbit's phase.
     """
     size = orbits.shape[1]
-    j, guess = load(scratch, _PANEL * WIDTH), load(scratch, _GUESS * WIDTH)
+    j, guess = load(scratch, (row + _PANEL) * WIDTH), load(scratch, (row + _GUESS) * WIDTH)
+    rows = rows_of(panels, j)
+    centre, high, low = rows[0][at.CENTRE], rows[0][at.PHI_HIGH], rows[0][at.PHI_LOW]
+    offset = (load(orbits, at.X_HIGH * size + i) - centre) + load(orbits, at.X_LOW * size + i)
+    speed = load(orbits, at.TANGENTIAL_SPEED * size + i) * exp(offset)
+    s = offset + guess
+    change, slope = deflate(rows, speed * speed, s, s, scratch, row + _QUOTIENT)
+    level = (load(orbits, at.ENERGY_HIGH * size + i) - high) + (
+        load(orbits, at.ENERGY_LOW * size + i) - low
+    )
+    radial = load(orbits, at.RADIAL_SPEED * size + i)
     at_start = j == load(orbits, at.START_PANEL * size + i)
-    _expand(panels, j, orbits, i, guess, scratch, _ABOUT_GUESS)
-    exact, general = load(scratch, _ABOUT_START * WIDTH), load(scratch, _ABOUT_GUESS * WIDTH)
-    store(scratch, _ABOUT_GUESS * WIDTH, where(at_start, exact, general))
-    allowed = load(scratch, _ALLOWED * WIDTH) - guess
-    forbidden = load(scratch, _FORBIDDEN * WIDTH) - guess
-    scale = where(at_start, 0.0, abs(forbidden - allowed))
-    value = load(scratch, _ABOUT_GUESS * WIDTH)
-    slope = load(scratch, (_ABOUT_GUESS + 1) * WIDTH)
-    bend = load(scratch, (_ABOUT_GUESS + 2) * WIDTH)
-    y = 0.0 * value
-    active = abs(forbidden - allowed) + y > 0.0
-    for _ in range(80):
-        allowed = where((value > 0.0) & (side * y > side * allowed), y, allowed)
-        forbidden = where(value < 0.0, y, forbidden)
-        root = side * sqrt(slope * slope - 4.0 * value * bend)
-        descending = side * slope < 0.0
-        step = where(descending, 2.0 * value, -slope - root) / where(
-            descending, root - slope, 2.0 * bend
-        )
-        trial = y + step
-        settled = abs(step) <= 1e-6 * larger(scale, abs(trial))
-        inside = (trial >= smaller(allowed, forbidden)) & (trial <= larger(allowed, forbidden))
-        y = where(active, where(inside | settled, trial, 0.5 * (allowed + forbidden)), y)
-        active = active & ~settled
-        if first(active) == WIDTH:
-            break
-        value, slope, bend = _evaluate(scratch, _ABOUT_GUESS, y)
+    value = where(at_start, radial * radial, (2.0 * level - speed * speed) + change)
+    allowed = load(scratch, (row + _ALLOWED) * WIDTH) - guess
+    forbidden = load(scratch, (row + _FORBIDDEN) * WIDTH) - guess
+    width, zero = abs(forbidden - allowed), 0.0 * (value + slope)
     # Without a force, and at rest, v_r^2 is zero everywhere.
-    y = where(active & (value == 0.0) & (slope == 0.0), 0.0, y)
-    store(orbits, (at.Y_APO if side > 0 else at.Y_PERI) * size + i, guess + y)
-    store(orbits, (at.APO_PANEL if side > 0 else at.PERI_PANEL) * size + i, j)
+    flat = (value == 0.0) & (slope == 0.0) & (load(scratch, (row + _QUOTIENT) * WIDTH) == 0.0)
+    model = s, value, slope, where(at_start, 0.0, width)
+    return model, (zero, allowed, forbidden, (width + zero > 0.0) & ~flat)
+
+
+@inlined
+def _step(model: Model, search: Search, side: float, scratch: Array, row: int) -> Search:
+    """To the root of the local parabola, or to the bracket's middle if that root is outside it."""
+    origin, first_value, first_slope, scale = model
+    y, allowed, forbidden, active = search
+    s = origin + y
+    q, q1, q2 = load(scratch, (row + QUOTIENT_ROWS - 1) * WIDTH), spread(0.0), spread(0.0)
+    for n in range(QUOTIENT_ROWS - 2, -1, -1):
+        q, q1, q2 = q * s + load(scratch, (row + n) * WIDTH), q1 * s + q, q2 * s + q1
+    value = first_value + y * (first_slope + y * q)
+    slope = first_slope + y * (2.0 * q + y * q1)
+    bend = q + y * (2.0 * q1 + y * q2)
+
+    allowed = where((value > 0.0) & (side * y > side * allowed), y, allowed)
+    forbidden = where(value < 0.0, y, forbidden)
+    root = side * sqrt(slope * slope - 4.0 * value * bend)
+    descending = side * slope < 0.0
+    step = where(descending, 2.0 * value, -slope - root) / where(
+        descending, root - slope, 2.0 * bend
+    )
+    trial = y + step
+    settled = abs(step) <= 2e-5 * larger(scale, abs(trial))
+    inside = (trial >= smaller(allowed, forbidden)) & (trial <= larger(allowed, forbidden))
+    y = where(active, where(inside | settled, trial, 0.5 * (allowed + forbidden)), y)
+    return y, allowed, forbidden, active & ~settled
 
 
 @helper
