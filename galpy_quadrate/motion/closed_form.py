@@ -1,12 +1,12 @@
 """Orbits by the paper's own approximations."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..core.profile import Profile
 from ..paper.arguments import METHODS as BOUND_METHODS
 from ..paper.arguments import report_unsolved
@@ -76,7 +76,7 @@ class ClosedFormMotion(Motion):
         super().__init__(states, apocentres)
         self._true, self._law, self._method = Reference(profile, states, apocentres), law, method
 
-    @cached_property
+    @lazy
     def _parts(self) -> list[tuple[Any, Paths]]:
         """The rows of the bound orbits and their paths; the same for the unbound."""
         true, law, method = self._true, self._law, self._method
@@ -137,7 +137,7 @@ class ClosedFormMotion(Motion):
     def start(self) -> tuple[Array, Array]:
         return self._start[0], self._start[1]
 
-    @cached_property
+    @lazy
     def _start(self) -> Array:
         return self._gather(2, lambda paths: paths.start())
 

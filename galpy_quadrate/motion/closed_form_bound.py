@@ -1,12 +1,12 @@
 """Bound orbits by the paper's formulas. Per-orbit values are columns, (n, 1)."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..paper.action_time import action_of
 from ..paper.arguments import k_of
 from ..paper.averages import NODES, fourier_terms, log_q_from_samples
@@ -52,7 +52,7 @@ class BoundPaths(ABC):
     def _unit_clock(self) -> Clock:
         """The clock at ell = h = 1."""
 
-    @cached_property
+    @lazy
     def _clock(self) -> Clock:
         spread, *terms = self._unit_clock()
         return Clock(spread, *(term * (self._ell / self._h) * self._ell for term in terms))

@@ -5,7 +5,6 @@ orbit's azimuth is the clock for the motion over the sphere.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from .._galpy.potentials import as_potential, components
 from .._galpy.sums import amplitude_of_sum, in_three_dimensions
 from ..core.geometry import find_frames
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..potentials.polar_term import PolarTerm
 from ..potentials.separable import SeparablePotential
 from .base import Cycle, Motion, Place
@@ -69,7 +69,7 @@ class SeparableMotion(Motion):
         reduced[:, 2] = np.where(self._radial, 0.0, np.sqrt(self._integral) / self.radius)
         self.central = central(reduced)
 
-    @cached_property
+    @lazy
     def _polar(self) -> PolarMotion:
         R, vR, _, z, vz, _ = self.states.T
         sine = np.maximum(abs(R) / self.radius, _OFF_AXIS)
@@ -77,7 +77,7 @@ class SeparableMotion(Motion):
         integral = np.where(self._radial, np.nan, self._integral)
         return PolarMotion(self._term, integral, self.Lz, self._mu, sine, sine * climb)
 
-    @cached_property
+    @lazy
     def _phi(self) -> Array:
         """The azimuth at the start; on the axis, that in which the star leaves it."""
         R, vR, vT, _, _, phi = self.states.T

@@ -2,13 +2,13 @@
 
 import copy
 import math
-from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
 
 from .._galpy.midplane import Midplane
 from .._galpy.units import Output, Scales
+from ..core.lazy import lazy
 from ..potentials.transformed import potential_of
 from .arguments import check_not_radial, forbidden_extent, image_scales, number
 from .clocks import Clock, Clocks
@@ -63,7 +63,7 @@ class Image:
         self.pot = potential_of(self._map, scales)
         self.real = self._map.h2 > 0
 
-    @cached_property
+    @lazy
     def orbit(self) -> Any:
         """The image as a galpy Orbit, to be integrated or quadrated in `pot`."""
         self._check_real("no galpy Orbit")
@@ -125,7 +125,7 @@ class Image:
         momentum = f"{abs(L):.6g}{'' if self.real else 'j'}"
         return f"<Image under {self._map.mixing.transformation}: E={E:.6g}, L={momentum}>"
 
-    @cached_property
+    @lazy
     def _clocks(self) -> Clocks:
         return Clocks(self._map)
 
