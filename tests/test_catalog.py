@@ -11,6 +11,7 @@ from galpy.potential import (
     KeplerPotential,
     MWPotential2014,
     NFWPotential,
+    interpSphericalPotential,
 )
 from galpy.util.conversion import time_in_Gyr
 
@@ -56,7 +57,7 @@ def assert_agrees_with_integration(table, orbits, pot):
                 np.linspace(0, time, 101), pot, method="dop853_c", rtol=1e-14, atol=1e-14
             )
             assert orbit.r(time, **PLAIN) == pytest.approx(row[apsis].to_value(u.kpc), rel=1e-6)
-            assert orbit.vr(time, **PLAIN) == pytest.approx(0, abs=0.02)
+            assert orbit.vr(time, **PLAIN) == pytest.approx(0, abs=0.002)
 
 
 def test_satellites_in_the_default_potential_agree_with_integration():
@@ -71,7 +72,13 @@ def test_the_local_volume_database_agrees_with_integration(shared):
     table, given = orbit_table(path, samples=100), QTable.read(path)
     columns = ("ra", "dec", "distance", "pmra", "pmdec", "vlos_systemic")
     orbits = Orbit(np.transpose([given[name] for name in columns]), radec=True)
-    assert_agrees_with_integration(table, orbits, sphericalize(MWPotential2014))
+    # galpy's C code reads the averaged disc from a cubic table, whose kinks make the energy drift.
+    # Carina III is so weakly bound that a drift of 1e-11 moves its next pericentre visibly.
+    bulge, disc, halo = sphericalize(MWPotential2014)
+    radii = np.exp(np.arange(-3, 9, 0.0005))
+    forces = dict(zip(radii, disc.Rforce(radii, 0 * radii), strict=True))
+    dense = interpSphericalPotential(forces.get, radii, Phi0=0.0)
+    assert_agrees_with_integration(table, orbits, bulge + dense + halo)
     assert 0 < table["bound_fraction"].mean() < 1
 
 
