@@ -1,7 +1,6 @@
 """The analytic orbit without the cost of a QuadratedOrbit, whose checks a model makes once."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._galpy.potentials import as_potential, radial_force
 from ..core import layout as at
 from ..core import panels, profile
 from ..core.jit import Array, aligned
+from ..core.lazy import lazy
 from ..core.radial import RadialOrbits
 
 # ln r: from 20 pc to 9 Mpc for ro = 8 kpc, an eighth of what a whole profile samples.
@@ -39,7 +39,7 @@ class Field:
         fits = panels._fit(values, _CENTRES, at.PANEL_WIDTH / 2, at.OVERLAP)
         self.galactic = _GalacticProfile(fits) if fits[:, panels.TAIL].max() < _SMOOTH else None
 
-    @cached_property
+    @lazy
     def whole(self) -> profile.Profile:
         return profile.Profile(self._force)
 
