@@ -206,3 +206,18 @@ def test_the_midplane_of_a_flattened_potential():
 def test_bad_arguments_name_their_cause(call, error, message):
     with pytest.raises(error, match=message):
         call(actionAngleQuadrate(pot=NFW, ro=8.0, vo=220.0))
+
+
+def test_the_inverse_does_not_depend_on_what_was_asked_before():
+    rng = np.random.default_rng(8)
+    actions, angles = np.exp(rng.uniform(-9, 3, (3, 500))), rng.uniform(0, 6, (3, 500))
+    # Two objects that differ only in a label have the same force, but share no tables.
+    first, second = gp.PlummerPotential(amp=3.0), gp.PlummerPotential(amp=3.0)
+    second.label = "second"
+    whole = np.array(actionAngleQuadrateInverse(pot=first)(*actions, *angles))
+    inverse = actionAngleQuadrateInverse(pot=second)
+    parts = [inverse(*actions[:, i::7], *angles[:, i::7]) for i in range(7)]
+    for i, part in enumerate(parts):
+        assert np.array_equal(part, whole[:, i::7])
+    found = actionAngleQuadrate(pot=first)(*whole)
+    assert np.allclose(found[0], actions[0], rtol=1e-9, atol=0)

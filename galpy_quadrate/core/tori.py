@@ -2,43 +2,75 @@
 
 import math
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from . import layout as at
+from .circular import find_mean_forces
 from .elementary import exp
 from .jit import Array, kernel
 from .lanes import WIDTH, columns, count, gather, larger, smaller, spread, sqrt, store, where
 from .layout import ROW, Table
 from .profile import Profile
 from .radial import RadialOrbits, padded
+from .tiles import Tiles
 
 __all__ = ["find_tori"]
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 60
+_tiles: WeakKeyDictionary[Profile, Tiles] = WeakKeyDictionary()
 
 
 def find_tori(profile: Profile, action: Array, momentum: Array) -> tuple[Array, Array]:
     """A radius on each torus and the radial speed there; NaN where there is no such torus."""
     # The circular orbit with L + J_r for its angular momentum lies within the torus' range, unless
     # the density is negative. The guiding radius always does.
-    radius, speed2 = _solve(profile, action, momentum, momentum + action)
+    radius, speed2, bend = _start(profile, action, momentum, momentum + action)
+    settled = action == 0
+    if profile.is_smooth:
+        tiles = _tiles.get(profile) or _tiles.setdefault(profile, Tiles())
+        scaled, converged = tiles.read(
+            radius, action / momentum, lambda r, ratio: _scaled_speed(profile, r, ratio)
+        )
+        speed2 = np.where(scaled > 0, scaled * (momentum + action) * action / radius**2, speed2)
+        settled |= converged
+    speed2[action == 0] = 0.0
+    if len(todo := np.flatnonzero(~settled)):
+        speed2[todo] = _solve(profile, *(a[todo] for a in (action, momentum, radius, speed2, bend)))
     again = np.flatnonzero(np.isnan(speed2) & (action > 0) & (momentum >= 0))
     if len(again):
         action, momentum = action[again], momentum[again]
         inner = np.where(momentum > 0, momentum, 1e-6 * action)
-        radius[again], speed2[again] = _solve(profile, action, momentum, inner)
+        start = _start(profile, action, momentum, inner)
+        radius[again], speed2[again] = start[0], _solve(profile, action, momentum, *start)
     return radius, np.sqrt(speed2)
 
 
-def _solve(profile: Profile, action: Array, momentum: Array, circular: Array) -> Any:
-    """Iterate on w = v_r^2 at one radius. Each trial gives J_r, and dw/dJ_r = 4 pi / T_r."""
+def _start(profile: Profile, action: Array, momentum: Array, circular: Array) -> Array:
     guess = np.empty((3, padded(len(action))))
     _guess(profile.table, *profile.known_edges, action, momentum, circular, guess)
-    radii, w, bend = guess[:, : len(action)]
-    result, todo = np.where(action == 0, 0.0, np.nan), np.flatnonzero((action > 0) & (w >= 0))
-    radius, w, bend, action, momentum = (a[todo] for a in (radii, w, bend, action, momentum))
+    return guess[:, : len(action)]
+
+
+def _scaled_speed(profile: Profile, radius: Array, ratio: Array) -> Array:
+    """(r v_r)^2 / (J_r (L + J_r)) for the torus with that J_r / L and that circular radius."""
+    g = np.empty(len(radius))
+    find_mean_forces(profile.table, np.log(radius), np.zeros(len(radius)), g)
+    circular = radius * np.sqrt(g)
+    momentum = circular / (1 + ratio)
+    action = ratio * momentum
+    start = _start(profile, action, momentum, circular)
+    return _solve(profile, action, momentum, *start) * start[0] ** 2 / (action * circular)
+
+
+def _solve(
+    profile: Profile, action: Array, momentum: Array, radius: Array, w: Array, bend: Array
+) -> Any:
+    """Iterate on w = v_r^2 at one radius. Each trial gives J_r, and dw/dJ_r = 4 pi / T_r."""
+    result, todo = np.full(len(w), np.nan), np.flatnonzero((action > 0) & (w >= 0))
+    radius, w, bend, action, momentum = (a[todo] for a in (radius, w, bend, action, momentum))
     low, high = np.zeros(len(todo)), np.full(len(todo), np.inf)
     last_w = last_miss = last_slope = np.full(len(todo), np.nan)
     for step in range(_MOST_STEPS):
@@ -75,7 +107,7 @@ def _solve(profile: Profile, action: Array, momentum: Array, circular: Array) ->
             left = np.flatnonzero(~done)
             state = tuple(a[left] for a in state)  # type: ignore[assignment]
         todo, radius, action, momentum, low, high, last_w, last_miss, last_slope, w = state
-    return radii, result
+    return result
 
 
 @kernel
