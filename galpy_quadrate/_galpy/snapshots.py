@@ -12,7 +12,16 @@ import numpy as np
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..core.profile import Profile
-from .potentials import FORCES, as_potential, components, evaluate, name_of, quietly, radial_force
+from .potentials import (
+    FORCES,
+    as_potential,
+    components,
+    domain,
+    evaluate,
+    name_of,
+    quietly,
+    radial_force,
+)
 from .symmetry import is_axisymmetric, is_spherical, probe_radii, require_static
 from .units import Scales
 
@@ -52,7 +61,7 @@ class Snapshot:
 
     @lazy
     def profile(self) -> Profile:
-        profile = Profile(radial_force(self.pot))
+        profile = Profile(radial_force(self.pot), domain(self._pot))
         if self._opaque:
             profile.force = lambda r: radial_force(self.pot)(r)
         return profile

@@ -39,6 +39,12 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inlined
+def small_expm1(x: Lanes) -> Lanes:
+    """For |x| < 0.35."""
+    return x + x * x * _exp_rest(x)
+
+
+@inlined
 def log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """ln x as an exact part plus one below 0.35, so that its error does not grow with its size."""
     doublings = exponent_of(x * 1.4142135623730951)

@@ -158,7 +158,7 @@ def _sample(
             radial2, across = quotient * across * across, spread(1.0)
         else:
             j = coarse_panels_at(table, x_high + (x_low + y))
-            kinetic = kinetic_energy(panels, j, x_high, x_low + y, high, low)
+            kinetic = kinetic_energy(panels, j, x_high, x_low, y, high, low)
             quotient = radial2 = 2.0 * kinetic - tangential * tangential
         rate = across / (sqrt(quotient) * inverse_r)
         store(scratch, (_TIME + n) * WIDTH, rate)

@@ -38,6 +38,8 @@ SINGLE_WELL, INFINITY_HIGH, INFINITY_LOW, INNER_SLOPE, OUTER_SLOPE, MARGINAL_EDG
     X_LOW,
     ENERGY_HIGH,
     ENERGY_LOW,
+    RADIAL_ENERGY_HIGH,  # E less the start's tangential kinetic energy
+    RADIAL_ENERGY_LOW,
     EXCESS,  # E - Phi(infinity)
     START_PANEL,
     PERI_PANEL,
@@ -47,8 +49,8 @@ SINGLE_WELL, INFINITY_HIGH, INFINITY_LOW, INNER_SLOPE, OUTER_SLOPE, MARGINAL_EDG
     ANOMALY,
     FLOOR,  # 1 if there is no pericentre above the table's inner end, which then stands in for it
     CEILING,  # the same for the apocentre
-) = range(16)
-ORBIT_FIELDS = 16
+) = range(18)
+ORBIT_FIELDS = 18
 
 # totals[:, i]. For an orbit with a CEILING, AZIMUTH is that between the asymptotes. TERMS is
 # the length of the Fourier series: 0 if the orbit needs pieces instead, NaN if it has no solution.
@@ -59,6 +61,10 @@ MOST_TERMS = 64
 
 # places[:, i, n]: points along an orbit, counted from the pericentre nearest to its start.
 AT_ANOMALY, AT_TIME, AT_AZIMUTH, AT_RADIUS, AT_RADIAL_SPEED = range(5)
+
+# Within this distance in y of the start, v_r^2 is far smaller than E's rounding allows for. It is
+# then found from the radial energy, which matters where panels are small enough to be crossed.
+NEARBY = 0.03
 
 # A star at the very centre starts from this radius instead.
 CENTRAL_RADIUS = 1e-24

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from . import layout as at
-from .elementary import exp
+from .elementary import exp, small_expm1
 from .jit import Array, helper, inlined
 from .lanes import (
     WIDTH,
@@ -15,6 +15,7 @@ from .lanes import (
     first,
     floor,
     gather,
+    lane,
     larger,
     largest,
     load,
@@ -93,12 +94,24 @@ def rise_in(rows: Rows, s: Lanes) -> Lanes:
 
 @inlined
 def kinetic_energy(
-    panels: Array, j: Lanes, x_high: Lanes, x_low: Lanes, high: Lanes, low: Lanes
+    panels: Array, j: Lanes, x_high: Lanes, x_low: Lanes, y: Lanes, high: Lanes, low: Lanes
 ) -> Lanes:
-    """E - Phi, where both x and E come in two parts."""
+    """E - Phi at x + y, where both x and E come in two parts."""
     rows = rows_of(panels, j)
-    rise = rise_in(rows, (x_high - rows[0][at.CENTRE]) + x_low)
+    rise = rise_in(rows, ((x_high - rows[0][at.CENTRE]) + x_low) + y)
     return (high - rows[0][at.PHI_HIGH]) + ((low - rows[0][at.PHI_LOW]) - rise)
+
+
+@helper
+def nearby_speed2(panels: Array, j: Lanes, orbits: Array, i: Lanes, y: Lanes) -> Lanes:
+    """v_r^2 by panel j, within NEARBY of the start."""
+    size = orbits.shape[1]
+    x_high, x_low = gather(orbits, i + at.X_HIGH * size), gather(orbits, i + at.X_LOW * size)
+    high = gather(orbits, i + at.RADIAL_ENERGY_HIGH * size)
+    low = gather(orbits, i + at.RADIAL_ENERGY_LOW * size)
+    speed = gather(orbits, i + at.TANGENTIAL_SPEED * size)
+    kinetic = kinetic_energy(panels, j, x_high, x_low, y, high, low)
+    return 2.0 * kinetic - speed * speed * small_expm1(-2.0 * y)
 
 
 @helper
@@ -130,6 +143,12 @@ def speeds_at(panels: Array, j: int, orbits: Array, i: int, y: float) -> tuple[f
     """The squares of the radial, tangential and circular speeds at y, by panel j."""
     rise, g, _ = derivatives(panels, j, offset_in(panels, j, orbits, i) + y)
     tangential = orbits[at.TANGENTIAL_SPEED, i] ** 2 * math.exp(-2 * y)
+    if abs(y) < at.NEARBY:
+        return (
+            lane(nearby_speed2(panels, spread(j), orbits, spread(i), spread(y)), 0),
+            tangential,
+            g,
+        )
     return 2 * (energy_above(panels, j, orbits, i) - rise) - tangential, tangential, g
 
 

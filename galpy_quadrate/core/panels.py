@@ -37,7 +37,7 @@ _HARMLESS_RIPPLE = 5e-9
 _RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
 
 
-def sample_panels(force: Force, reach: float) -> Array:
+def sample_panels(force: Force, domain: tuple[float, float], reach: float) -> Array:
     """The panels in order, each sampled out to `reach` times its half-width."""
     variant = reach != OVERLAP
     radii = _radii(_CENTRES, PANEL_WIDTH / 2, reach) if variant else _USUAL_RADII.copy()
@@ -46,7 +46,7 @@ def sample_panels(force: Force, reach: float) -> Array:
     if not panels[:, TAIL].max() <= _RESOLVED:
         if _continue_ends(values, panels[:, TAIL], reach, 1e-8 if variant else 1e-7):
             panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
-        panels = _refine(force, panels, reach)
+        panels = _refine(force, np.log(domain), panels, reach)
     return panels
 
 
@@ -121,7 +121,7 @@ def _continue_ends(values: Array, tails: Array, reach: float, trusted: float) ->
     return bool(ends)
 
 
-def _refine(force: Force, panels: Array, reach: float) -> Array:
+def _refine(force: Force, ends: Array, panels: Array, reach: float) -> Array:
     """Split unresolved panels for as long as that helps: it does at a kink, not in noise."""
     failing = panels[:, TAIL] > _RESOLVED
     in_long_run = np.convolve(failing, np.ones(7), "same") > 4
@@ -129,7 +129,9 @@ def _refine(force: Force, panels: Array, reach: float) -> Array:
     panels[hopeless, UNRESOLVED] = 1.0
     finished, room, half_width = [], _MOST_PANELS, PANEL_WIDTH / 2
     for _ in range(_MOST_LEVELS):
-        split = ~(panels[:, TAIL] <= _RESOLVED) & (panels[:, SCALE] > 1e-280)
+        # A narrow domain can lie between all the samples of a panel.
+        holds_end = (np.abs(panels[:, MIDDLE, None] - ends) <= half_width).any(axis=1)
+        split = ~(panels[:, TAIL] <= _RESOLVED) & ((panels[:, SCALE] > 1e-280) | holds_end)
         split &= panels[:, UNRESOLVED] == 0
         room -= _SPLIT * int(split.sum())
         if room < 0 or not split.any():

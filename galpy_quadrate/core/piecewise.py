@@ -16,6 +16,7 @@ from .lookup import (
     QUOTIENT_ROWS,
     deflate_orbits,
     kinetic_energy,
+    nearby_speed2,
     noise_met,
     offset_in,
     panels_at,
@@ -117,12 +118,16 @@ def _integrand(
         quotient = abs(quotient_at(scratch, _AT_PERI, from_inner))
         return 1.0 / sqrt(quotient), quotient * product, inverse_r
 
-    x_high, x_low = spread(orbits[at.X_HIGH, i]), orbits[at.X_LOW, i] + y
+    x_high, x_low = spread(orbits[at.X_HIGH, i]), spread(orbits[at.X_LOW, i])
     high, low = spread(orbits[at.ENERGY_HIGH, i]), spread(orbits[at.ENERGY_LOW, i])
-    kinetic = kinetic_energy(panels, panels_at(table, x_high + x_low), x_high, x_low, high, low)
+    j = panels_at(table, x_high + (x_low + y))
+    kinetic = kinetic_energy(panels, j, x_high, x_low, y, high, low)
     tangential = orbits[at.TANGENTIAL_SPEED, i] * inverse_r
+    radial2, rounding = 2.0 * kinetic - tangential * tangential, 1e-17
+    if apo - peri < at.NEARBY:
+        radial2, rounding = nearby_speed2(panels, j, orbits, spread(i), y), 1e-17 * (apo - peri)
     # Rounding can leave nothing of v_r^2 beside a turning point that lies on a kink.
-    radial2 = larger(abs(2.0 * kinetic - tangential * tangential), 1e-17 * abs(kinetic))
+    radial2 = larger(abs(radial2), rounding * abs(kinetic))
     numerator, denominator = product, radial2
     if not orbits[at.FLOOR, i]:
         near = from_inner < at.OVERLAP * (panels[inner, at.CENTRE] - edges[at.EDGE_X, inner])
@@ -169,7 +174,7 @@ def _build(
         store(scratch, (row + QUOTIENT_ROWS) * WIDTH, slope)
         store(scratch, (row + QUOTIENT_ROWS + 1) * WIDTH, root)
     tolerance = _TOLERANCE + 0.1 * noise_met(edges, orbits, i)
-    tolerance += 0.0 if narrow else min(1e-15 / (apo - peri) ** 2, 1e-3)
+    tolerance += 0.0 if narrow else min(1e-15 / ((apo - peri) * max(apo - peri, at.NEARBY)), 1e-3)
 
     time, azimuth, action, least_time = 0.0, 0.0, 0.0, 0.0
     if orbits[at.FLOOR, i]:

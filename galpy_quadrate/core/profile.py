@@ -38,10 +38,12 @@ class Profile:
     differences are as good deep in a core as anywhere. Its zero point is arbitrary.
     """
 
-    def __init__(self, force: Force, reach: float = at.OVERLAP) -> None:
-        self.force = force
+    def __init__(
+        self, force: Force, domain: tuple[float, float] = (0.0, math.inf), reach: float = at.OVERLAP
+    ) -> None:
+        self.force, self._domain = force, domain
         with np.errstate(all="ignore"):
-            fits = sample_panels(force, reach)
+            fits = sample_panels(force, domain, reach)
         size = len(fits) + 2 * PAD + 1
         self.table: Table = (aligned(size, ROW), np.empty((7, size)), np.empty(_CELLS), np.empty(6))
         _assemble(fits, reach, _INTEGRATED, self.table)
@@ -54,7 +56,7 @@ class Profile:
         """
         noisy = np.nanmax(self.table[1][at.NOISE], initial=0) > 1e-12
         stretches = (1.04, 1.02, 1.06, 1.08) if noisy else (1.04,)
-        return [Profile(self.force, at.OVERLAP * stretch) for stretch in stretches]
+        return [Profile(self.force, self._domain, at.OVERLAP * stretch) for stretch in stretches]
 
     @lazy
     def is_smooth(self) -> bool:

@@ -22,7 +22,7 @@ from .lanes import (
     where,
 )
 from .layout import PAD, Table
-from .lookup import QUOTIENT_ROWS, deflate, offset_in, panels_at, rise_in, rows_of
+from .lookup import QUOTIENT_ROWS, deflate, nearby_speed2, offset_in, panels_at, rise_in, rows_of
 
 __all__ = ["SCRATCH_ROWS", "find_turning_points"]
 
@@ -68,6 +68,13 @@ def find_turning_points(table: Table, orbits: Array, scratch: Array) -> None:
 
 
 @inlined
+def _add(high: Lanes, low: Lanes, step: Lanes) -> tuple[Lanes, Lanes]:
+    total = high + step
+    taken = total - high
+    return total, low + ((high - (total - taken)) + (step - taken))
+
+
+@inlined
 def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
     """The start's logarithm, panel and energy, and v_r^2 at either limit of that panel."""
     panels, edges, _, facts = table
@@ -86,9 +93,10 @@ def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
     offset = (x_high - centre) + x_low
     rise = rise_in(rows, offset)
     step = rise + kinetic
-    high = base + step
-    taken = high - base
-    low += (base - (high - taken)) + (step - taken)
+    radial_high, radial_low = _add(base, low, rise + 0.5 * radial * radial)
+    store(orbits, at.RADIAL_ENERGY_HIGH * size + i, radial_high)
+    store(orbits, at.RADIAL_ENERGY_LOW * size + i, radial_low)
+    high, low = _add(base, low, step)
     excess = (high - facts[at.INFINITY_HIGH]) + (low - facts[at.INFINITY_LOW])
     marginal = abs(excess) < _MARGINAL * kinetic
     store(orbits, at.X_HIGH * size + i, x_high)
@@ -115,11 +123,15 @@ def _bracket(table: Table, orbits: Array, i: int, side: int, scratch: Array) -> 
     beyond = load(scratch, (row + _GUESS) * WIDTH)
     store(scratch, (row + _GUESS) * WIDTH, spread(0.0))
     store(orbits, missing * orbits.shape[1] + i, spread(0.0))
-    pending = beyond > (0.0 if facts[at.SINGLE_WELL] else -math.inf)
+    # Across very small panels, rounding hides where v_r^2 changes sign from all but the walk.
+    simple = (abs(load(scratch, (row + _FORBIDDEN) * WIDTH)) > 1e-4) & (
+        spread(facts[at.SINGLE_WELL]) > 0.0
+    )
+    pending = beyond > where(simple, 0.0, -math.inf)
     n = first(pending)
     while n < WIDTH:
         reach = scratch[row + _FORBIDDEN, n]
-        if facts[at.SINGLE_WELL]:
+        if facts[at.SINGLE_WELL] and abs(reach) > 1e-4:
             j, allowed, forbidden, guess = scan_edges(table, orbits, i + n, side, reach)
         else:
             j, allowed, forbidden, guess = walk_panels(table, orbits, i + n, side, reach)
@@ -173,6 +185,9 @@ def _prepare(
     radial = load(orbits, at.RADIAL_SPEED * size + i)
     at_start = j == load(orbits, at.START_PANEL * size + i)
     value = where(at_start, radial * radial, (2.0 * level - speed * speed) + change)
+    nearby = ~at_start & (abs(guess) < at.NEARBY)
+    if first(nearby) < WIDTH:
+        value = where(nearby, nearby_speed2(panels, j, orbits, count() + i, guess), value)
     allowed = load(scratch, (row + _ALLOWED) * WIDTH) - guess
     forbidden = load(scratch, (row + _FORBIDDEN) * WIDTH) - guess
     width, zero = abs(forbidden - allowed), 0.0 * (value + slope)

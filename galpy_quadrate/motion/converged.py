@@ -175,7 +175,11 @@ class ConvergedMotion(Motion):
         same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
         difference = np.nan_to_num(np.abs(theirs / ours - 1), nan=np.inf, posinf=np.inf)
         error = np.where(same, 0.0, difference).max(axis=0)
-        return error + 4e-15 + 0 * self._radial.orbits[at.Y_APO]
+        # Rounding that the twins share, which grows as an orbit across several panels narrows.
+        orbits = self._radial.orbits
+        span = orbits[at.Y_APO] - orbits[at.Y_PERI]
+        crosses = orbits[at.PERI_PANEL] != orbits[at.APO_PANEL]
+        return error + 4e-15 + np.where(crosses, 1e-16 / span, 0 * span)
 
     def _measures(self, totals: Array) -> Array:
         return np.array([*self.apsides(), totals[at.ACTION] + self.L, *totals[1:3]])

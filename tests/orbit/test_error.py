@@ -107,3 +107,31 @@ def test_a_force_that_loses_its_digits_near_the_centre():
 def test_smooth_potentials_claim_full_accuracy():
     states = random_states(NFW, np.geomspace(1.001, 1e4, 500), seed=5)
     assert QuadratedOrbit(Orbit(states), NFW).error().max() < 1e-11
+
+
+@pytest.mark.parametrize("e", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("margin", [1e-3, 1.0])
+def test_an_orbit_that_nearly_fills_a_narrow_domain(e, margin):
+    pot = gp.KeplerPotential()
+    pot._radial_domain = (1 / (1 + e * (1 + margin)), 1 / (1 - e * (1 + margin)))
+    q = QuadratedOrbit(Orbit([[1.0, e, 1.0, 0.0], [1.0, 3 * e, 1.0, 0.0]]), pot)
+    assert q[0].rperi() == pytest.approx(1 / (1 + e), rel=1e-13)
+    assert q[0].rap() == pytest.approx(1 / (1 - e), rel=1e-13)
+    assert q[0].Tr() == pytest.approx(2 * np.pi * (1 - e**2) ** -1.5, rel=1e-11 + 3e-14 / e)
+    assert np.isnan([q[1].rperi(), q[1].rap(), q[1].Tr()]).all()
+
+
+@pytest.mark.parametrize("e", [1e-3, 1e-5, 1e-7])
+def test_a_nearly_circular_orbit_astride_a_kink(e):
+    pot = gp.HomogeneousSpherePotential(amp=0.5, R=1.0)
+    states = np.array([[1 + 0.3 * e, e, 1.0, 0.0, 0.0, 0.0], [1 - 0.2 * e, -e, 1.0, 0, 0, 0]])
+
+    def phi(r):
+        return (r**2 - 3) / 2 if r < 1 else -1 / r
+
+    q = QuadratedOrbit(Orbit(states), pot)
+    for i, (r, vr, vt) in enumerate(states[:, :3]):
+        exact = quadrature(phi, r, vr, vt, (q.rperi()[i], q.rap()[i]), breaks=[1.0])
+        miss = abs(q.Tr()[i] / exact[3] - 1)
+        assert miss < 1e-11 + 1e-13 / e
+        assert miss < 10 * q.error()[i]
