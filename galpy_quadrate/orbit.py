@@ -202,7 +202,10 @@ class QuadratedOrbit:
         return self._setting.scales.express(values.reshape(self.shape), kind, options)
 
     def e(self, k: float | None = None, **units: Unpack[Output]) -> Any:
-        """The paper's eccentricity, or that for another k: `e(k=1)` is galpy's."""
+        """The paper's eccentricity, or that for another k: `e(k=1)` is galpy's.
+
+        An unbound orbit has no apocentre to weigh by k, and its e >= 1 is the same for any.
+        """
         if k is not None and not (np.ndim(k) == 0 and 0 < k < np.inf):
             raise ValueError(f"k must be one positive number, not {k!r}.")
         return self._each(lambda m: m.e(k), "dimensionless", units)

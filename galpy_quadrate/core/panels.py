@@ -26,7 +26,7 @@ _RESOLVED = 3e-14
 _SPLIT = 4
 _MOST_LEVELS = 18
 _MOST_PANELS = 40_000
-_FAR = 12.0
+_ORDINARY, _FAR = 2.0, 12.0
 _NODES = lobatto_nodes(SAMPLES)
 _TRANSFORM = lobatto_transform(SAMPLES)
 _CENTRES = np.arange(X_MIN + PANEL_WIDTH / 2, X_MAX, PANEL_WIDTH)
@@ -96,17 +96,19 @@ def _continue_ends(values: Array, tails: Array, reach: float, trusted: float) ->
     """Replace by power laws the ends at which the force overflows or has lost every digit."""
     offsets = PANEL_WIDTH / 2 * reach * _NODES
     good = _runs(tails < trusted, 5)
-    lost = _runs((tails > 1e-3) & (_CENTRES < -2), 6)
+    lost = _runs((tails > 1e-3) & (_CENTRES < -_ORDINARY), 6)
     missing = np.isnan(tails)
     # A force that ends at an ordinary radius is a potential with an edge, and stays so.
     lost = np.union1d(lost, np.flatnonzero(missing & (_CENTRES < -_FAR)))
     overflown = np.flatnonzero(missing & (_CENTRES > _FAR))
     ends = []
-    if len(lost) and (above := good[good > lost[-1]]).size and not missing[lost[-1] + 1]:
+    # A very steep force is unresolved everywhere, yet precise: ordinary radii are never replaced.
+    above = good[(good > lost[-1]) & (_CENTRES[good] < _ORDINARY)] if len(lost) else good[:0]
+    if above.size and not missing[lost[-1] + 1]:
         ends.append((above[0], above[0] + 4, slice(above[0])))
     if len(overflown) and (below := good[good < overflown[0]]).size:
         last = below[-1] + 4
-        if not missing[overflown[0] - 1]:
+        if not missing[overflown[0] - 1] and _CENTRES[last] > _ORDINARY:
             ends.append((last, last - 4, slice(last + 1, None)))
     for end, inside, replaced in ends:
         here, there = values[end, WIDTH], values[inside, WIDTH]

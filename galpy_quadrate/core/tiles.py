@@ -1,7 +1,7 @@
 """A smooth function of a radius and J_r / L, as Chebyshev tiles that are fitted on first use.
 
-Tiles are one unit wide in x = ln r^2 and in v = ln(1 + J_r / L). Their values do not depend on who asked
-first, so threads that fit the same tile at once do no harm.
+Tiles are one unit wide in x = ln r^2 and in v = ln(1 + J_r / L). Their values do not depend
+on who asked first, so threads that fit the same tile at once do no harm.
 """
 
 import math

@@ -63,7 +63,7 @@ class ConvergedMotion(Motion):
         """The pericentre, from the power law in which the table ends."""
         orbits, (panels, _, _, facts) = self._radial.orbits, self._profile.table
         speed = np.sqrt(2 * (orbits[at.ENERGY_HIGH] - panels[at.PAD, at.PHI_HIGH]))
-        k = shape_exponent(2 + facts[at.INNER_SLOPE])
+        k = shape_exponent(2 + facts[at.INNER_SLOPE]) if panels[at.PAD, 3] > 0 else 2.0
         return floor * (self.L / (floor * speed)) ** (2 / k)
 
     def half_range(self) -> Array:

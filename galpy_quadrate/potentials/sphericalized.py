@@ -89,7 +89,7 @@ class SphericalizedPotential(gp.interpSphericalPotential):
             self._slopes = np.nan_to_num(
                 np.log(g[[2, -1]] / g[[0, -3]]) / (x[2] - x[0]), posinf=0, neginf=0
             )
-        hand_to_c(self, np.exp(np.arange(-12, 12.001, 0.005)))
+        hand_to_c(self, np.exp(np.arange(-12, 12.001, 0.002)))
 
     def __repr__(self) -> str:
         return describe(self, of=self._source, kind=self._kind)

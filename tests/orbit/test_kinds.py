@@ -171,3 +171,14 @@ def test_bad_rows_are_nan_and_alone():
     assert np.isnan(q.state(1.0)[:-1]).all()
     assert q.bound().tolist() == [False] * 5 + [True]
     assert np.isnan(alone.state([np.nan, np.inf, 1e300])).all()
+
+
+@pytest.mark.parametrize("power", [14, 30, 50, 100])
+@pytest.mark.parametrize("radius", [0.01, 1.0, 6.0])
+def test_a_wall_so_steep_that_its_force_overflows(power, radius):
+    pot = PowerLawPotential(alpha=-power, normalize=1.0)
+    q = quadrated([radius, 0.3, 1.4, 0.0], pot)
+    apsides = np.array([q.rperi(), q.rap()])
+    energies = apsides**power / power + 0.5 * (1.4 * radius / apsides) ** 2
+    assert energies == pytest.approx(radius**power / power + 0.5 * (0.3**2 + 1.4**2), rel=1e-11)
+    assert q.bound()
