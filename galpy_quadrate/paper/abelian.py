@@ -54,7 +54,7 @@ def quadrate(
     check_choice("method", method, ("converged", "first-order"))
     ua, up = np.broadcast_arrays(as_floats("ua", ua), as_floats("up", up))
     require(np.isinf(ua) | np.isinf(up), up - ua, "ua and up must be finite")
-    require(up <= ua, up, "up must be greater than ua")
+    require((up <= ua) & ~(up > ua).any(), up, "up must be greater than ua")
     S = _for_arrays(S, "S", ua.ndim)
     weight = np.ones_like if weight is None else _for_arrays(weight, "weight", ua.ndim)
     given = ~np.isnan(up - ua)
@@ -66,7 +66,7 @@ def quadrate(
     height = probes[1:-1].max(0)
     # An end at which S cannot be evaluated is left to the test of convergence.
     misplaced = (abs(probes[0]) > 1e-4 * abs(height)) | (abs(probes[-1]) > 1e-4 * abs(height))
-    failed = misplaced | ~(probes[1:-1] > 0).all(0)
+    failed = misplaced | (up <= ua) | ~(probes[1:-1] > 0).all(0)
 
     # Even at first order only convergence shows that the integral exists.
     mean, error = _mean_over_phase(lambda u: weight(u) / np.sqrt(Q(u)), ua, up)
@@ -76,8 +76,8 @@ def quadrate(
     report_unsolved(
         failed,
         given & ~failed,
-        "the integral does not converge: ua and up must be simple zeros of S, given to full "
-        "precision, with S positive and weight finite between them; if they are, write S in a "
+        "the integral does not converge: ua < up must be simple zeros of S, given to full "
+        "precision, with S positive and weight smooth between them; if they are, write S in a "
         "form that does not lose digits near its zeros",
     )
     return np.where(failed, np.nan, np.pi * mean)

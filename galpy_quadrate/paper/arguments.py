@@ -71,17 +71,25 @@ def require(wrong: Any, values: Any, rule: str) -> None:
 
 
 def as_floats(name: str, values: Any) -> Array:
-    """Plain floats. A unit would be dropped silently, so any but radians or none is refused."""
-    if hasattr(values, "unit"):
-        if values.unit.physical_type == "angle" and name in ("phi", "eta"):
-            return np.asarray(values.to_value("rad"), dtype=float)
-        if values.unit.physical_type != "dimensionless":
+    """Plain floats, NaN where masked. Any unit but radians or none is refused, not dropped."""
+    if isinstance(values, list | tuple) and any(hasattr(value, "unit") for value in values):
+        return np.array([as_floats(name, value) for value in values])
+    unit, factor = getattr(values, "unit", None), 1.0
+    if unit is not None:
+        plain = "rad" if name in ("phi", "eta") and unit.is_equivalent("rad") else ""
+        if not unit.is_equivalent(plain):
             raise TypeError(
-                f"{name} is in {values.unit}, but the paper's formulas take plain numbers; "
+                f"{name} is in {unit}, but the paper's formulas take plain numbers; "
                 "strip the units, or use QuadratedOrbit"
             )
-        values = values.to_value("")
-    return np.asarray(values, dtype=float)
+        factor = unit.to(plain)
+    numbers = np.asarray(values)
+    if values is None or numbers.dtype.kind not in "fiubO":
+        raise TypeError(f"{name} must be a real number or an array of them, not {values!r}")
+    numbers, mask = numbers.astype(float, copy=False), np.ma.getmask(values)
+    if unit is None and mask is np.ma.nomask:
+        return numbers
+    return np.where(mask, np.nan, factor * numbers)
 
 
 def as_positive(name: str, values: ArrayLike) -> Array:

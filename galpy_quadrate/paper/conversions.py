@@ -13,6 +13,7 @@ from .arguments import (
     as_shape,
     gamma_of,
     k_of,
+    report_unsolved,
     require,
 )
 from .numerics import Array, decay, formula, log_sinhc_slope, solve
@@ -45,7 +46,7 @@ def elements_from_apsides(
 ) -> tuple[Array, Array]:
     """(ell, e), where ell^-k and e ell^-k are the mean and half the range of r^-k (eq2, eq3)."""
     e = np.asarray(Eccentricity.from_apsides(alpha, rperi, rap))
-    return np.asarray(rperi, dtype=float) * (1 + e) ** (1 / k_of(as_alpha(alpha))), e
+    return as_floats("rperi", rperi) * (1 + e) ** (1 / k_of(as_alpha(alpha))), e
 
 
 @formula
@@ -78,19 +79,17 @@ def elements_from_energy(
     """
     alpha, energy, h = as_alpha(alpha), as_floats("energy", energy), as_positive("h", h)
     A = as_amplitude(alpha, A)
-    require(
-        (alpha > 0) & (energy > 0),
-        energy,
-        "the energy of a bound orbit is at most 0 (for unbound orbits see paper.deflection)",
-    )
     level = level_of_energy(alpha, A, energy, h)
     slack = _ROUNDING * (1 + abs(np.log(h * h / abs(A)))) / (2 - alpha)
-    require(
-        level < -slack * (1 + np.where(alpha == 0, 0.0, 1 / abs(alpha))),
-        energy,
-        "the energy must be at least that of the circular orbit with this h",
+    too_low = level < -slack * (1 + np.where(alpha == 0, 0.0, 1 / abs(alpha)))
+    unsolved = too_low | ((alpha > 0) & (energy > 0))
+    report_unsolved(
+        unsolved,
+        ~unsolved,
+        "the energy must be at least that of the circular orbit with this h, and at most 0 if "
+        "alpha > 0 (for unbound orbits see paper.deflection)",
     )
-    spread = spread_at_level(alpha, level)
+    spread = spread_at_level(alpha, np.where(unsolved, np.nan, level))
     return ell_of(alpha, A, h, spread), np.tanh(spread)
 
 

@@ -20,7 +20,6 @@ __all__ = [
     "deflection",
     "impact_from_state",
     "impact_ratio",
-    "no_solution",
     "one_piece_coefficients",
     "two_piece_coefficients",
     "unbound_E",
@@ -36,8 +35,8 @@ def unbound_energy_and_h(
 ) -> tuple[Array, Array]:
     """The energy, A r_p^-alpha/(b^2/r_p^2 - 1), and h = b sqrt(2 energy)."""
     alpha, B = _checked(alpha, b, rperi)
-    energy = as_amplitude(alpha, A) * np.asarray(rperi, float) ** -alpha / B
-    return energy, np.asarray(b, float) * np.sqrt(2 * energy)
+    energy = as_amplitude(alpha, A) * as_floats("rperi", rperi) ** -alpha / B
+    return energy, as_floats("b", b) * np.sqrt(2 * energy)
 
 
 @formula
@@ -80,9 +79,10 @@ def one_piece_coefficients(
     alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike
 ) -> tuple[Array, Array, Array]:
     """(ell, e*, m*) of the orbit ell/r = 1 + e* cos(m* phi) (after eqB2)."""
-    branch = branch_of(*_checked(alpha, b, rperi), "one-piece")
-    e = 1 + 2 / (np.expm1(branch.k * np.log(2)) * _checked(alpha, b, rperi)[1])
-    return np.asarray(rperi, float) * (1 + e), e, np.sqrt(branch.C2 / branch.J)
+    alpha, B = _checked(alpha, b, rperi)
+    branch = branch_of(alpha, B, "one-piece")
+    e = 1 + 2 / (np.expm1(branch.k * np.log(2)) * B)
+    return as_floats("rperi", rperi) * (1 + e), e, np.sqrt(branch.C2 / branch.J)
 
 
 @formula
@@ -106,7 +106,8 @@ def unbound_azimuth(
     alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike, r: ArrayLike, form: str = "best"
 ) -> Array:
     """The azimuth from pericentre at radius r, on the way out."""
-    branch, r, rperi = _solved(alpha, b, rperi, form), as_floats("r", r), np.asarray(rperi, float)
+    branch = _solved(alpha, b, rperi, form)
+    r, rperi = as_floats("r", r), as_floats("rperi", rperi)
     require(r < rperi, r, "r must be at least rperi")
     return branch.azimuth(np.log1p((r - rperi) / rperi))
 
@@ -117,10 +118,10 @@ def unbound_radius(
 ) -> Array:
     """r at azimuth phi from pericentre, on either leg; NaN past the asymptotes."""
     rho = _solved(alpha, b, rperi, form).log_radius(abs(as_floats("phi", phi)))
-    return np.asarray(rperi, float) * np.exp(rho)
+    return as_floats("rperi", rperi) * np.exp(rho)
 
 
-def no_solution(form: str) -> str:
+def _no_solution(form: str) -> str:
     return (
         f"the {form} form has no solution for this orbit (it needs a dimensionless energy below 1, "
         'and quadratics that stay positive); use QuadratedOrbit with method="converged", or the '
@@ -150,7 +151,7 @@ def _solved(alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike, form: str) -> Bran
     alpha, B = _checked(alpha, b, rperi)
     branch = branch_of(alpha, B, form)
     solved = ~np.isnan(branch.C2)
-    report_unsolved(~solved & ~np.isnan(alpha + B), solved, no_solution(form))
+    report_unsolved(~solved & ~np.isnan(alpha + B), solved, _no_solution(form))
     return branch
 
 

@@ -85,3 +85,20 @@ def test_bad_arguments():
         quadrate(1.0, -1, 1)
     with pytest.raises(ValueError, match="first-order"):
         quadrate(np.cos, -1, 1, method="second-order")
+
+
+@pytest.mark.parametrize("step", [-0.7, 0.01, 0.3, 0.55, 0.9])
+def test_a_step_in_the_weight_is_not_taken_for_convergence(step):
+    with pytest.raises(ValueError, match="weight smooth"):
+        quadrate(lambda u: 1 - u * u, -1, 1, lambda u: u > step)
+
+
+def test_a_complex_weight_is_refused():
+    with pytest.raises(TypeError, match="weight must be a real"):
+        quadrate(lambda u: 1 - u * u, -1, 1, lambda u: np.exp(1j * u))
+
+
+def test_an_empty_or_reversed_range_does_not_spoil_the_others():
+    with pytest.warns(RuntimeWarning, match="2 of 3.*ua < up"):
+        result = quadrate(lambda u: 1 - u * u, [-1, 1, 1], [1, 1, -1])
+    assert_allclose(result, [np.pi, np.nan, np.nan], rtol=1e-13)

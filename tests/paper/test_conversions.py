@@ -80,3 +80,10 @@ def test_nan_stays_in_its_row():
 def test_bad_arguments(function, arguments, message):
     with pytest.raises(ValueError, match=message):
         function(*arguments)
+
+
+def test_an_impossible_energy_does_not_spoil_the_others():
+    energy, h = paper.energy_and_h(0.5, 2.0, 0.4)
+    with pytest.warns(RuntimeWarning, match="2 of 3.*circular"):
+        elements = paper.elements_from_energy(0.5, [0.1, energy, -9.0], h)
+    assert_allclose(elements, [[np.nan, 2.0, np.nan], [np.nan, 0.4, np.nan]], rtol=1e-12)
