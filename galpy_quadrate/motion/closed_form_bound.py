@@ -19,8 +19,7 @@ from ..paper.clock import (
     derivative,
     phase_of_anomaly,
 )
-from ..paper.conversions import pericentre_excess
-from ..paper.numerics import split_turns
+from ..paper.numerics import decay, split_turns
 from ..paper.remainder import log_depths
 from ..paper.shape import Shape, shape_of
 from .base import Cycle, Place
@@ -64,7 +63,8 @@ class BoundPaths(ABC):
         if self._method != "epicyclic":
             return self.true.apsides()
         peri, apo = self._radius(np.array([0.0, np.pi])).T
-        return np.where(self.true.L == 0, 0.0, peri), apo
+        peri, apo = np.where(self.solved(), (np.where(self.true.L == 0, 0.0, peri), apo), np.nan)
+        return peri, apo
 
     def half_range(self) -> Array:
         return np.where(self.true.L == 0, np.inf, (self.shape.spread / self._k)[:, 0])
@@ -138,11 +138,13 @@ class PowerLawPaths(BoundPaths):
         self._alpha = alpha[:, None]
         shape = shape_of(self._alpha, self._spread, method)
         # As h -> 0 the logarithm's formulas have no limit: eq37 tends to 0 and eq39 to infinity.
-        radial_q = 1.0 if law.alpha else np.nan
-        self.shape = shape._replace(q=np.where(self._h == 0, radial_q, shape.q))
-        speed2 = law.attraction * pericentre_excess(self._alpha, self._spread)
-        stand_in = np.sqrt(speed2) * self._peri ** (1 - law.alpha / 2)
-        self._h = np.where(self._plunges, stand_in, self._h)
+        # Nor has the epicycle, whose apocentre goes to 0 or infinity unless it is exact.
+        has_limit = law.alpha in (1, -2) if method == "epicyclic" else law.alpha != 0
+        self.shape = shape._replace(q=np.where(self._h == 0, 1.0 if has_limit else np.nan, shape.q))
+        # eq17, taken from the apocentre so that a steep positive power does not overflow
+        width, apo = 2 * self._spread / self._k, true.apsides()[1][:, None]
+        speed2 = law.attraction * apo**-law.alpha * decay(-law.alpha, width) / decay(2.0, width)
+        self._h = np.where(self._plunges, np.sqrt(speed2) * self._peri, self._h)
 
     def _unit_clock(self) -> Clock:
         return clock_of(self._alpha, self._spread, self.shape, self._method)

@@ -6,6 +6,7 @@ from astropy import units
 from galpy import potential
 from galpy.orbit import Orbit
 from numpy.testing import assert_allclose
+from oracles import cartesian
 from scipy.integrate import quad
 
 from galpy_quadrate import PowerLawPotential, QuadratedOrbit, paper
@@ -23,12 +24,6 @@ def power_law(alpha):
     if alpha == 0:
         return potential.LogarithmicHaloPotential(normalize=1.0)
     return PowerLawPotential(alpha=alpha, normalize=True)
-
-
-def cartesian(states):
-    R, vR, vT, z, vz, phi = np.moveaxis(states, -1, 0)
-    x, v = R * np.exp(1j * phi), (vR + 1j * vT) * np.exp(1j * phi)
-    return np.stack([x.real, x.imag, z, v.real, v.imag, vz], axis=-1)
 
 
 def integrated(states, pot, times=TIMES):
@@ -127,7 +122,7 @@ def test_zero_energy_orbits_are_exact(alpha, method):
     assert q.error() < 1e-10
 
 
-@pytest.mark.parametrize("alpha", [-1, 0.5, 1, 1.5])
+@pytest.mark.parametrize("alpha", [-20, -5, -1, 0.5, 1, 1.5])
 def test_radial_orbits_are_the_limit_of_small_angular_momentum(alpha):
     speed = 1e-12 if alpha < 1.5 else 1e-5  # as small as keeps the pericentre in range
     states = [[1, -0.3, v, 0, 0, 0] for v in (0, speed)]
@@ -154,7 +149,7 @@ def test_the_orbit_starts_at_the_given_place_and_its_angles_are_linear(method):
 
 def test_the_vectors_of_the_paper_give_the_same_orbit():
     q = QuadratedOrbit(Orbit(START), PowerLawPotential(amp=2.0, alpha=0.5), "8-point")
-    orbit = paper.orbit_from_state(0.5, *cartesian(np.array(START)).reshape(2, 3), A=2.0)
+    orbit = paper.orbit_from_state(0.5, *cartesian(START), A=2.0)
     phi = (q.phase(TIMES) - q.phase()) / q.m()
     expected = np.hstack([paper.position(orbit, phi), paper.velocity(orbit, phi)])
     assert_allclose(cartesian(q.state(TIMES)), expected, atol=1e-11)
@@ -267,6 +262,8 @@ def test_unbound_orbits_follow_appendix_b(method, alpha, E):
         (NFW, [1, 3, 3, 0, 0, 0], "8-point", "no formula for an unbound orbit"),
         (NFW, [1, 0.3, 0, 0, 0, 0], "8-point", "radial"),
         (power_law(0), [1, 0.3, 0, 0, 0, 0], "8-point", "radial"),
+        (power_law(0.4), [1, 0.3, 0, 0, 0, 0], "epicyclic", "radial"),
+        (power_law(1.7), [1, 0.3, 0, 0, 0, 0], "epicyclic", "radial"),
         (power_law(0.25), [1, 0, 2.85, 0, 0, 0], "two-piece", "no solution for this unbound orbit"),
     ],
 )
@@ -295,3 +292,14 @@ def test_units_tables_and_pickles():
     assert table.meta["method"] == "perturbed"
     assert_allclose(table["Tr"].to_value(units.Gyr), true.Tr(), rtol=0.06)
     assert_allclose(table["m"], q.m(), rtol=1e-14)
+
+
+def test_a_radial_epicycle_exists_only_where_it_is_exact():
+    states = [[1, 0.3, 0, 0, 0, 0], START]
+    for pot in (power_law(1), power_law(-2)):
+        q, true = (QuadratedOrbit(Orbit(states), pot, m) for m in ("epicyclic", "converged"))
+        assert_allclose([q.rap(), q.Tr()], [true.rap(), true.Tr()], rtol=1e-12)
+    with pytest.warns(RuntimeWarning, match="1 of 2.*radial"):
+        q = QuadratedOrbit(Orbit(states), power_law(0.4), "epicyclic")
+    for values in (q.rap(), q.Tr(), q.jr(), q.error()):
+        assert np.isnan(values).tolist() == [True, False]

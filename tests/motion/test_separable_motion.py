@@ -6,6 +6,7 @@ from astropy import units
 from galpy import potential
 from galpy.orbit import Orbit
 from numpy.testing import assert_allclose
+from oracles import cartesian
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
@@ -28,12 +29,6 @@ OBLATE = POTENTIALS["oblate"]
 INCLINED = [1.0, 0.2, 0.7, 0.3, 0.4, 0.7]
 RETROGRADE = [1.0, -0.3, -0.6, -0.4, 0.5, 4.0]
 NEARLY_POLAR = [1.0, 0.2, 0.01, 0.3, 0.8, 0.7]
-
-
-def cartesian(states):
-    R, vR, vT, z, vz, phi = np.moveaxis(states, -1, 0)
-    x, v = R * np.exp(1j * phi), (vR + 1j * vT) * np.exp(1j * phi)
-    return np.stack([x.real, x.imag, z, v.real, v.imag, vz], axis=-1)
 
 
 def integrated(state, pot, times=TIMES):
@@ -178,7 +173,7 @@ def test_unbound_orbits_have_a_trajectory_and_a_deflection():
     state = [1.0, -2.0, 2.0, 0.3, 1.5, 0.7]
     q = QuadratedOrbit(Orbit(state), OBLATE)
     assert_allclose(cartesian(q.state(TIMES)), cartesian(integrated(state, OBLATE)), atol=1e-8)
-    before, after = cartesian(q.state([-1e10, 1e10]))[:, 3:]
+    before, after = cartesian(q.state([-1e10, 1e10]))[1]
     assert q.deflection() == pytest.approx(np.arccos(before @ after / (after @ after)), rel=1e-7)
     assert np.isnan(q.jr())
     assert q.jz() > 0
