@@ -31,15 +31,22 @@ POTENTIALS = [
 
 def track(orbit, times, pot):
     orbit = orbit()
-    orbit.integrate(times, pot, method="dop853_c" if pot.hasC else "dop853", rtol=1e-14, atol=1e-14)
+    orbit.integrate(times, pot, method="dop853_c" if pot.hasC else "dop853", rtol=1e-15, atol=1e-15)
     return orbit.r(times), np.unwrap(orbit.phi(times))
 
 
-def error(q, image, pot):
+def quadrated(orbit, times, pot):
+    """With no integrator, what is left is the error of the maps and of the potential."""
+    states = QuadratedOrbit(orbit, pot).state(times)
+    return states[:, 0], np.unwrap(states[:, 3])
+
+
+def error(q, image, pot, follow=track):
     times = np.linspace(0, 5 * q.Tr(), 500)
-    r, phi = track(q.orbit, times, q.pot)
-    image_r, image_phi = track(image.orbit, image.time(times), pot)
-    return max(abs(image.radius(r) / image_r - 1).max(), abs(image.azimuth(phi) - image_phi).max())
+    r, phi = follow(q.orbit, times, q.pot)
+    image_r, image_phi = follow(image.orbit, image.time(times), pot)
+    turn = np.angle(np.exp(1j * (image.azimuth(phi) - image_phi)))
+    return max(abs(image.radius(r) / image_r - 1).max(), abs(turn).max())
 
 
 def random_image(q, rng):
@@ -61,9 +68,14 @@ def main():
     for name, pairs in groups.items():
         direct = [error(q, image, image.pot) for q, image in pairs]
         in_c = [error(q, image, image.pot.interpolated()) for q, image in pairs]
-        for how, errors in (("image.pot", direct), ("interpolated", in_c)):
+        table = [error(q, image, image.pot.interpolated(), quadrated) for q, image in pairs]
+        for how, errors in (("image.pot", direct), ("interpolated", in_c), ("quadrated", table)):
             summary = f"median {np.median(errors):.0e}, worst {max(errors):.0e}"
             print(f"{len(pairs)} {name}, {how}: {summary}, {sum(e > 1e-8 for e in errors)} > 1e-8")
+    plunging = QuadratedOrbit(Orbit([0.8, 0.6, 0.05, 0.0]), POTENTIALS[1])
+    image = S2.apply(plunging)
+    ratio = plunging.rap() / plunging.rperi()
+    print(f"Kepler under S2, r_a/r_p = {ratio:.0f}: {error(plunging, image, image.pot):.0e}")
     kepler = sources[1]
     pot = IsochroneConjugatePotential(amp=1.0, a11=1.6, E=kepler.E())
     image = pot.from_kepler(kepler)

@@ -15,9 +15,9 @@ __all__ = ["tabulate"]
 # galpy's C spline has no curvature at its ends, an error that falls 3.7-fold at each node inwards.
 _PADDING = 24
 _SIZES = [2**n for n in range(8, 18)]
-# An error in the force grows into one of phase, period after period, and nodes are cheap: go this
-# far below the tolerance unless rounding stops it.
-_AIM = 1e-3
+# An eccentric orbit can turn an error in the force into one of phase 1e5 times as large within a
+# few periods, and nodes are cheap: go this far below the tolerance unless rounding stops it.
+_AIM = 1e-5
 
 
 def tabulate(

@@ -18,7 +18,7 @@ from transforms.support import (
     track,
 )
 
-from galpy_quadrate import S1, S2, SWITCHES, PowerLawPotential, Transformation
+from galpy_quadrate import S1, S2, SWITCHES, PowerLawPotential, QuadratedOrbit, Transformation
 
 DURATION = 22.0  # three radial periods or more in each of POTENTIALS
 
@@ -163,3 +163,15 @@ def test_a_users_potential_that_takes_one_radius_at_a_time():
     mine, galpys = (S1.apply(between(p, 1.0, 2.0)) for p in (Scalar(), POTENTIALS["Hernquist"]))
     assert_allclose(mine.time(9.0), galpys.time(9.0), rtol=1e-11)
     assert_allclose(mine.pot.R2deriv(1.2, 0.0), galpys.pot.R2deriv(1.2, 0.0), rtol=1e-9)
+
+
+def test_the_table_holds_an_orbit_that_magnifies_its_errors():
+    """This image turns 3.7 times in each radial period, while its radius changes 17-fold."""
+    rows = [[0.9328, 0.0750, -0.0770], [-0.0570, 1.6101, -0.7181], [0.1242, -0.6851, 1.7951]]
+    q = source(POTENTIALS["Kepler"])
+    image = Transformation(rows).apply(q)
+    times = np.linspace(0.0, 5 * q.Tr(), 500)
+    swept = np.unwrap(q.state(times)[:, 3]) - q.state(0.0)[3]
+    # Quadrature, because on this orbit an integrator's own rounding is ten times the table's error.
+    phi = QuadratedOrbit(image.orbit, image.pot.interpolated()).state(image.time(times))[:, 3]
+    assert abs(np.angle(np.exp(1j * (phi - phi[0] - image.azimuth(swept))))).max() < 1e-9
