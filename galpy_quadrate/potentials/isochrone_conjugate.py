@@ -9,6 +9,7 @@ from astropy import units
 from galpy.potential import IsochronePotential, KeplerPotential
 
 from .._galpy.describe import describe
+from .._galpy.sums import amplitude
 from .._galpy.units import Scales
 from ..transforms.arguments import number
 from ..transforms.conic import Conjugacy
@@ -54,7 +55,7 @@ class IsochroneConjugatePotential(IsochronePotential):
         vo: Any = None,
     ) -> None:
         super().__init__(amp=amp, ro=ro, vo=vo)
-        GM, scales = self._amp, Scales.of(self)
+        GM, scales = amplitude(self), Scales.of(self)
         if np.ndim(GM) or not 0 < GM < math.inf:
             raise ValueError(f"amp, the Kepler potential's GM, must be positive, not {amp!r}")
         if isinstance(E, units.Quantity):
@@ -65,7 +66,8 @@ class IsochroneConjugatePotential(IsochronePotential):
                 "at E = 0, a11 does not fix the isochrone; choose one, and use "
                 "IsochroneConjugatePotential.from_isochrone(pot, 0.0)"
             )
-        if np.ndim(a11) or not (1 < a11 < math.inf if E < 0 else 0 < a11 < 1):
+        a11 = number(scales, a11, "dimensionless", "a11")
+        if not (a11 > 1 if E < 0 else 0 < a11 < 1):
             needed = "above 1 for E < 0" if E < 0 else "between 0 and 1 for E > 0"
             raise ValueError(f"a11 must be {needed} for the image to be an isochrone, not {a11!r}")
         image_E = E if image_E is None else number(scales, image_E, "energy", "image_E")
@@ -88,12 +90,11 @@ class IsochroneConjugatePotential(IsochronePotential):
         """
         if type(pot) not in (IsochronePotential, cls):
             raise TypeError(f"pot must be galpy's IsochronePotential, not {type(pot).__name__}")
-        mass, b = pot._amp, pot.b
+        mass, b = amplitude(pot), pot.b
         if not (mass > 0 and b > 0):
             raise ValueError(f"the isochrone needs amp > 0 and b > 0, not {mass:g} and {b:g}")
         if hasattr(E, "vxvv") or hasattr(E, "pot"):
-            orbit = E.orbit if hasattr(E, "pot") else E
-            state, plane = split_orbit(orbit)
+            state, plane = split_orbit(E)
             scales = Scales.of(pot).agreeing_with(plane.setting.scales, "potential", "orbit")
             speed2, softened = state.vr**2 + state.h2 / state.r**2, b + math.hypot(b, state.r)
             energy, GM = speed2 / 2 - mass / softened, b * speed2 + mass * (state.r / softened) ** 2
@@ -147,17 +148,19 @@ class IsochroneConjugatePotential(IsochronePotential):
         )
 
     def _set(self, mass: float, b: float, a11: float, excess: float, stretch: float) -> None:
-        self._amp, self.b, self.b2, self._scale = float(mass), float(b), float(b) ** 2, float(b)
+        scales = Scales.of(self)
+        super().__init__(amp=float(mass), b=float(b))
+        scales.impose(self)
         # a11 - 1 is kept apart, because near E = 0 it has digits that a11 has not.
         self._a11, self._excess, self._stretch = float(a11), float(excess), stretch
 
     def _pair(self) -> Conjugacy:
         """Derived on each use, so that it follows ``normalize`` and multiplication."""
-        if not self._amp > 0:
+        if not amplitude(self) > 0:
             raise ValueError("a repulsive isochrone has no Kepler partner; keep its amp positive")
-        GM = self._stretch * self._amp / self._a11
+        GM = self._stretch * amplitude(self) / self._a11
         E = -self._stretch * self._excess * GM / (2 * self.b)
-        return Conjugacy(GM, E, self._stretch, self._amp, self.b)
+        return Conjugacy(GM, E, self._stretch, amplitude(self), self.b)
 
 
 def _stretch(kepler_E: float, isochrone_E: float) -> float:

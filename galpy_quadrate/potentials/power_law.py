@@ -8,6 +8,8 @@ from astropy import constants, units
 from galpy.potential import PowerSphericalPotential
 
 from .._galpy.describe import describe
+from .._galpy.sums import amplitude, normalize_if_asked, set_amplitude
+from .._galpy.units import Scales
 
 __all__ = ["PowerLawPotential"]
 
@@ -48,21 +50,21 @@ class PowerLawPotential(PowerSphericalPotential):
                 "alpha = 0 is a constant potential; for the logarithmic limit use galpy's "
                 "LogarithmicHaloPotential"
             )
-        super().__init__(alpha=float(alpha) + 2.0, ro=ro, vo=vo)
+        super().__init__(alpha=float(alpha) + 2.0)
+        Scales.of(self).overridden(ro, vo).impose(self)
         self._exponent = float(alpha)
         if isinstance(amp, units.Quantity):
             amp = self._natural_amplitude(amp)
             self.turn_physical_on()
         if np.ndim(amp) or not math.isfinite(amp):
             raise ValueError(f"amp must be one finite number, not {amp!r}")
-        self._amp = float(amp) * self._exponent  # galpy's amplitude is the attraction at r = 1
-        if normalize or type(normalize) in (int, float):  # as in galpy, 0 is a fraction too
-            self.normalize(normalize)
+        set_amplitude(self, amp * self._exponent)  # galpy's is the attraction at r = 1
+        normalize_if_asked(self, normalize)
 
     @property
     def A(self) -> float:
         """The amplitude in Phi = -A r^-alpha, in natural units."""
-        return self._amp / self.exponent
+        return amplitude(self) / self.exponent
 
     @property
     def exponent(self) -> float:
@@ -72,13 +74,14 @@ class PowerLawPotential(PowerSphericalPotential):
 
     def normalize(self, norm: float) -> None:
         """Make the potential attractive, with vc^2 = ``norm`` at r = 1."""
-        self._amp = float(norm)
+        set_amplitude(self, norm)
 
     def __repr__(self) -> str:
         return describe(self, amp=self.A, alpha=self.exponent)
 
     def _natural_amplitude(self, amp: units.Quantity) -> Any:
-        ro, vo = self._ro * units.kpc, self._vo * units.km / units.s
+        scales = Scales.of(self)
+        ro, vo = scales.ro * units.kpc, scales.vo * units.km / units.s
         # Compare powers as numbers: astropy rounds fractional ones, so they need not cancel.
         for candidate in (amp, amp * constants.G):
             si = (candidate / vo**2).decompose()

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from astropy import units
 from galpy.potential import Potential
-from galpy.util import conversion
 
 from .._galpy.describe import describe
 from .._galpy.potentials import as_potential, components, name_of
+from .._galpy.sums import amplitude, normalize_if_asked
 from .._galpy.symmetry import is_spherical, require_static
 from .._galpy.units import Scales
 from ..paper.numerics import Array
+from ..transforms.arguments import number
 from .polar_term import PolarTerm
 
 __all__ = ["SeparablePotential"]
@@ -66,33 +67,34 @@ class SeparablePotential(Potential):
                 f"B must be a function of theta, such as lambda theta: 0.1 * np.cos(theta)**2, "
                 f"not {type(B).__name__}"
             )
-        super().__init__(amp=amp)
         own = Scales.of(spherical)
-        own.overridden(ro, vo).agreeing_with(own, "SeparablePotential", "spherical part").impose(
-            self
-        )
+        scales = own.overridden(ro, vo).agreeing_with(own, "SeparablePotential", "spherical part")
+        super().__init__(amp=number(scales, amp, "dimensionless", "amp"))
+        scales.impose(self)
         self._spherical = copy.deepcopy(spherical)
         self._term = PolarTerm.fit(lambda theta: self._sample(B, theta))
-        if normalize is not False:
-            self.normalize(float(normalize))
+        normalize_if_asked(self, normalize)
 
     @property
     def spherical(self) -> Any:
         """Phi_0, times ``amp``."""
-        return self._spherical * self._amp
+        spherical = self._spherical * amplitude(self)
+        for part in (spherical, *components(spherical)):
+            Scales.of(self).impose(part)
+        return spherical
 
     @property
     def polar_term(self) -> PolarTerm:
         """B and its derivatives as functions of cos(theta), times ``amp``."""
-        return float(self._amp) * self._term
+        return float(amplitude(self)) * self._term
 
     def B(self, theta: Any) -> Array:
         """B(theta) in natural units, times ``amp``."""
-        return self._amp * self._term(np.cos(conversion.parse_angle(theta)))
+        return self.polar_term(np.cos(Scales.of(self).natural(theta, "angle", "theta")))
 
     def __repr__(self) -> str:
         names = " + ".join(map(name_of, components(self._spherical)))
-        return describe(self, amp=self._amp, spherical=names)
+        return describe(self, amp=amplitude(self), spherical=names)
 
     def _sample(self, B: Callable[[Any], Any], theta: Array) -> Array:
         with np.errstate(all="ignore"):  # what is not finite gets an error of its own
@@ -103,7 +105,7 @@ class SeparablePotential(Potential):
                 if isinstance(values[0], units.Quantity):
                     values = units.Quantity(values)
         if isinstance(values, units.Quantity):
-            natural = (self._ro * self._vo * units.kpc * units.km / units.s) ** 2
+            natural = (Scales.of(self).factor("action") * units.kpc * units.km / units.s) ** 2
             if not values.unit.is_equivalent(natural.unit):
                 raise units.UnitConversionError(
                     f"B must return plain numbers or (length velocity)^2, not '{values.unit}'"

@@ -12,6 +12,7 @@ from .._galpy.describe import describe
 from .._galpy.edged import EdgedPotential
 from .._galpy.midplane import Midplane
 from .._galpy.potentials import as_potential
+from .._galpy.sums import amplitude
 from .._galpy.units import Output, Scales
 from ..transforms.arguments import image_scales, map_for_integrals, number, source_h2
 from ..transforms.group import Transformation
@@ -112,7 +113,8 @@ class TransformedPotential(EdgedPotential):
             orbit does not turn must be given. Beyond them galpy extrapolates, and warns.
         tolerance : float
             The greatest relative error allowed in the force, which is checked between every two
-            nodes. The default suits orbits that are wanted to 1e-8 over several periods.
+            nodes. The table is refined to 1e-5 of it where rounding allows, so that by default it
+            spoils an orbit less than the integrator's own rounding does.
         """
         scales = Scales.of(self)
         limits = [
@@ -120,12 +122,12 @@ class TransformedPotential(EdgedPotential):
             for r, name in ((rmin, "rmin"), (rmax, "rmax"))
         ]
         self._map.require_unchanged()
-        table = tabulate(self._map, self._amp, limits, tolerance)
+        table = tabulate(self._map, amplitude(self), limits, tolerance)
         scales.impose(table)
         return table
 
     def __repr__(self) -> str:
-        return describe(self, amp=self._amp, **self._origin())
+        return describe(self, amp=amplitude(self), **self._origin())
 
     def _adopt(self, radial_map: RadialMap, scales: Scales) -> None:
         EdgedPotential.__init__(self)

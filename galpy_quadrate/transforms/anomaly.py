@@ -8,14 +8,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..core.jit import Array
 from .extent import Extent
 from .terms import Terms
 
 __all__ = ["Anomaly", "anomaly_for"]
-
-Array = NDArray[np.float64]
 
 
 class Anomaly:

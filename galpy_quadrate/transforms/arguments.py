@@ -14,6 +14,7 @@ from .radial_map import RadialMap
 from .terms import Terms
 
 __all__ = [
+    "along_orbit",
     "check_not_radial",
     "forbidden_extent",
     "image_scales",
@@ -31,17 +32,29 @@ def number(scales: Scales, value: Any, kind: str, name: str) -> float:
     return natural.item()
 
 
+def along_orbit(scales: Scales, values: Any, kind: str, name: str) -> Any:
+    """Times or azimuths in natural units. NaN passes through."""
+    natural = scales.natural(values, kind, name)
+    if np.isinf(natural).any():
+        raise ValueError("times and azimuths must be finite")
+    return natural
+
+
 def source_h2(scales: Scales, L: Any) -> float:
-    """L^2, from a number of either sign, galpy's vector, or an image's imaginary number."""
-    imaginary = np.iscomplexobj(L) and not np.any(np.real(L))
-    if np.iscomplexobj(L) and not imaginary:
-        raise ValueError(f"L must be real or imaginary, not {L!r}")
-    natural = scales.natural(np.imag(L) if imaginary else L, "action", "L")
-    if natural.size not in (1, 3) or not np.isfinite(natural).all():
-        raise ValueError(f"L must be one orbit's angular momentum, a number or a vector, not {L!r}")
-    h2 = float(np.sum(natural**2))
+    h2 = _squared_momentum(scales, L, "L")
     check_not_radial(h2)
-    return -h2 if imaginary else h2
+    return h2
+
+
+def _squared_momentum(scales: Scales, L: Any, name: str) -> float:
+    """L^2, from a number of either sign, galpy's vector, or an image's imaginary number."""
+    imaginary = np.iscomplexobj(L)
+    if imaginary and np.any(np.real(L) != 0):
+        raise ValueError(f"{name} must be real or imaginary, not {L!r}")
+    natural = scales.natural(np.imag(L) if imaginary else L, "action", name)
+    if natural.size not in (1, 3) or not np.isfinite(natural).all():
+        raise ValueError(f"{name} must be one finite number or a vector of three, not {L!r}")
+    return float(np.sum(natural**2)) * (-1 if imaginary else 1)
 
 
 def check_not_radial(h2: float) -> None:
@@ -55,7 +68,7 @@ def check_not_radial(h2: float) -> None:
 def image_scales(scales: Scales, E: Any, L: Any) -> tuple[float | None, float | None]:
     """The image's energy and |L| in natural units, where they are given."""
     eps = None if E is None else number(scales, E, "energy", "the image's E")
-    h = None if L is None else number(scales, np.abs(L), "action", "the image's L")
+    h = None if L is None else math.sqrt(abs(_squared_momentum(scales, L, "the image's L")))
     if eps == 0 or h == 0:
         raise ValueError("the image's E and L set its scales, so neither can be 0; leave it out")
     return eps, h

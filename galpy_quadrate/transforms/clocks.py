@@ -5,16 +5,14 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._galpy.potentials import quietly
+from ..core.jit import Array
 from .anomaly import anomaly_for
 from .primitive import Primitives
 from .radial_map import RadialMap
 
 __all__ = ["Clock", "Clocks"]
-
-Array = NDArray[np.float64]
 
 
 class Clock(IntEnum):
@@ -57,8 +55,6 @@ class Clocks:
 
     def _locate(self, value: Any, clock: Clock) -> Array:
         value = np.ravel(value)
-        if np.isinf(value).any():
-            raise ValueError("times and azimuths must be finite")
         first, last = self._integrals.limits(clock)
         beyond = (value < first) | (value > last)
         if beyond.any() and not self._map.extent.bound:

@@ -10,7 +10,7 @@ from .._galpy.midplane import Midplane
 from .._galpy.units import Output, Scales
 from ..core.lazy import lazy
 from ..potentials.transformed import potential_of
-from .arguments import check_not_radial, forbidden_extent, image_scales, number
+from .arguments import along_orbit, check_not_radial, forbidden_extent, image_scales, number
 from .clocks import Clock, Clocks
 from .extent import find_extent
 from .group import Transformation
@@ -87,24 +87,24 @@ class Image:
 
     def time(self, t: Any, **units: Unpack[Output]) -> Any:
         """The image's time when the source's is t."""
-        t = self._scales.natural(t, "time", "t")
+        t = along_orbit(self._scales, t, "time", "t")
         return self._express(self._clocks.convert(t, Clock.TIME, Clock.IMAGE_TIME), "time", units)
 
     def azimuth(self, phi: Any, **units: Unpack[Output]) -> Any:
         """The angle that the image has swept in its plane when the source has swept phi."""
         self._check_real("no azimuth")
-        phi = self._scales.natural(phi, "angle", "phi")
+        phi = along_orbit(self._scales, phi, "angle", "phi")
         swept = self._clocks.convert(phi, Clock.AZIMUTH, Clock.IMAGE_AZIMUTH)
         return self._express(swept, "angle", units)
 
     def r(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
         """The image's radius at its own time t, whether or not it is `real`."""
-        r, _ = self._clocks.image_state(self._scales.natural(t, "time", "t"))
+        r, _ = self._clocks.image_state(along_orbit(self._scales, t, "time", "t"))
         return self._express(r, "position", units)
 
     def vr(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
         """The image's radial velocity at its own time t."""
-        _, vr = self._clocks.image_state(self._scales.natural(t, "time", "t"))
+        _, vr = self._clocks.image_state(along_orbit(self._scales, t, "time", "t"))
         return self._express(vr, "velocity", units)
 
     def Tr(self, **units: Unpack[Output]) -> Any:
@@ -147,10 +147,10 @@ def _unpack(q: Any) -> tuple[Midplane, RadialState, float, Plane, Scales]:
         return Midplane(potential_of(q._map, q._scales)), q._state, q._map.eps, q._plane, q._scales
     if not (hasattr(q, "orbit") and hasattr(q, "pot")):
         raise TypeError(
-            f"apply needs an orbit with its potential, not a {type(q).__name__}; "
+            f"apply needs an orbit with its potential, not {type(q).__name__} alone; "
             "give it QuadratedOrbit(orbit, pot)"
         )
-    state, plane = split_orbit(q.orbit)
+    state, plane = split_orbit(q)
     pot = copy.copy(q).pot  # a copied QuadratedOrbit forgets whatever has been done to q.pot
     potential = Midplane.of(pot, planar=plane.phasedim < 5)
     scales = plane.setting.scales.agreeing_with(Scales.of(pot), "orbit", "potential")

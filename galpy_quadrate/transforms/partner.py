@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._galpy.units import Output, Scales
+from .arguments import along_orbit
 from .conic import Conic, Conjugacy
 from .state import RadialState, split_orbit
 from .terms import EPS
@@ -24,8 +25,7 @@ class Partner:
     """
 
     def __init__(self, pair: Conjugacy, source: Any, pot: Any, to_kepler: bool) -> None:
-        orbit = source.orbit if hasattr(source, "pot") else source
-        state, plane = split_orbit(orbit)
+        state, plane = split_orbit(source)
         self._scales = plane.setting.scales.agreeing_with(Scales.of(pot), "orbit", "potential")
         self._pair, self._to_kepler = pair, to_kepler
         r = float((pair.kepler_radius if to_kepler else pair.isochrone_radius)(state.r))
@@ -45,24 +45,18 @@ class Partner:
 
     def time(self, t: Any, **units: Unpack[Output]) -> Any:
         """The partner's time when the source's is t. Both count from the initial states."""
-        t = _finite(self._scales.natural(t, "time", "t"))
+        t = along_orbit(self._scales, t, "time", "t")
         convert = self._conic.kepler_time if self._to_kepler else self._conic.isochrone_time
         return self._scales.express(np.array(convert(t)), "time", units)
 
     def azimuth(self, phi: Any, **units: Unpack[Output]) -> Any:
         """The angle that the partner has swept in its plane when the source has swept phi."""
-        phi = _finite(self._scales.natural(phi, "angle", "phi"))
+        phi = along_orbit(self._scales, phi, "angle", "phi")
         convert = self._conic.kepler_azimuth if self._to_kepler else self._conic.isochrone_azimuth
         return self._scales.express(np.array(convert(phi)), "angle", units)
 
     def __repr__(self) -> str:
         return f"<Partner in {self.pot!r}>"
-
-
-def _finite(values: Any) -> Any:
-    if np.isinf(values).any():
-        raise ValueError("times and azimuths must be finite")
-    return values
 
 
 def _check_energy(pair: Conjugacy, kepler: RadialState, to_kepler: bool) -> None:

@@ -5,13 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from numpy.typing import NDArray
 
+from ..core.jit import Array
 from .roots import solve_increasing
 
 __all__ = ["Primitives"]
-
-Array = NDArray[np.float64]
 
 _NODES = chebyshev.chebpts1(16)  # none at a panel's ends, where an integrand may be 0/0
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))

@@ -37,8 +37,8 @@ class Plane:
 
 
 def split_orbit(orbit: Any) -> tuple[RadialState, Plane]:
-    """The initial state of one orbit, in natural units."""
-    states, setting = unpack(orbit)
+    """The initial state of one galpy Orbit, or of whatever holds one, in natural units."""
+    states, setting = unpack(orbit.orbit if hasattr(orbit, "pot") else orbit)
     count, phasedim = states.shape
     if count != 1:
         raise ValueError(

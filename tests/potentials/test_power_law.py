@@ -84,3 +84,9 @@ def test_repr_shows_the_arguments():
 def test_bad_input(arguments, error, message):
     with pytest.raises(error, match=message):
         PowerLawPotential(**arguments)
+
+
+@pytest.mark.parametrize("options", [{"normalize": np.nan}, {"normalize": "yes"}, {"ro": -8.0}])
+def test_bad_keywords_are_refused_by_name(options):
+    with pytest.raises(ValueError, match=f"{next(iter(options))} must be"):
+        PowerLawPotential(**options)

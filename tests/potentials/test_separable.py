@@ -110,3 +110,21 @@ def test_the_spherical_part_must_be_a_static_spherical_potential():
         SeparablePotential(potential.DehnenSmoothWrapperPotential(pot=HALO), SHAPES["quadrupole"])
     with pytest.raises(TypeError, match="galpy potential"):
         SeparablePotential(lambda r: -1 / r, SHAPES["quadrupole"])
+
+
+@pytest.mark.parametrize("no", [False, np.False_, None])
+def test_a_false_normalize_leaves_the_amplitude(no):
+    pot = SeparablePotential(HALO, SHAPES["quadrupole"], amp=4.0, normalize=no)
+    assert pot.vcirc(1.0) == pytest.approx(2.0)
+
+
+@pytest.mark.parametrize("name", ["amp", "normalize"])
+def test_the_amplitude_must_be_finite(name):
+    with pytest.raises(ValueError, match=f"{name} must be"):
+        SeparablePotential(HALO, SHAPES["quadrupole"], **{name: np.nan})
+
+
+def test_the_spherical_part_has_the_scales_of_the_whole():
+    pot = SeparablePotential(HALO + HALO, SHAPES["quadrupole"], ro=9.0, vo=230.0)
+    assert pot.spherical.vcirc(9 * units.kpc) == pytest.approx(230 * 2**0.5)
+    assert HALO.vcirc(1.0) == pytest.approx(1.0)

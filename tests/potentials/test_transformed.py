@@ -330,7 +330,7 @@ def test_repr():
         ({"E": 1 * KMS}, units.UnitConversionError, "not a unit of energy"),
         ({"L": 0}, ValueError, "L = 0"),
         ({"L": 1 + 1j}, ValueError, "real or imaginary"),
-        ({"L": [1, 2]}, ValueError, "a number or a vector"),
+        ({"L": [1, 2]}, ValueError, "number or a vector"),
         ({"E": -5e4}, ValueError, "no orbit .* exists in this potential; check the units"),
         ({"radius": 9.0}, ValueError, "no orbit .* reaches radius = 9.*negative image_E"),
         ({"radius": -1}, ValueError, "radius must be positive"),

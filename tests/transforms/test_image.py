@@ -271,3 +271,12 @@ def test_more_bad_input():
         image.time(np.inf)
     with pytest.raises(ValueError, match="outside the branch"):
         image.radius(-1)
+
+
+def test_angular_momenta_are_taken_as_they_are_returned():
+    q = source(POTENTIALS["NFW"], [1.1, 0.2, 0.7, 0.3, 0.4, 0.7], ro=9.0, vo=230.0)
+    assert S1.apply(q, L=q.L(quantity=True)).L() == pytest.approx(np.linalg.norm(q.L()))
+    imaginary = (S2 @ S1).apply(q)
+    E, L = imaginary.E(quantity=True), imaginary.L(quantity=True)
+    back = TransformedPotential(imaginary.pot, S2, E=E, L=L)
+    assert back(1.0, 0.0) == pytest.approx(S1.apply(q).pot(1.0, 0.0), rel=1e-10)
