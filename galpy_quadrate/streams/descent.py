@@ -14,7 +14,6 @@ from .parameters import Parameters
 Indices = NDArray[np.intp]
 
 _STEP = 1e-6  # of a parameter's scale
-_MOST_SCATTER_ROUNDS = 30
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
     parameters = likelihood.parameters
     scatters = [index for index in likelihood.scattered if index in parameters.free]
     indices, cost = orbit_indices(parameters), np.inf
-    for _ in range(_MOST_SCATTER_ROUNDS):
+    for _ in range(max_steps):
         values, at_rest = least_squares_from(
             likelihood.residuals, values, indices, parameters, max_steps
         )

@@ -59,8 +59,9 @@ class Likelihood:
             if not self.sigmas(self.parameters.start)[span].all():
                 raise ValueError(
                     f"the data give {name} no errors; state one with --data-error {name}=VALUE, "
-                    f"fit one with --scatter {name}=VALUE, or ignore its column with --column "
-                    f"{name}= (in Python, errors= or columns= of StreamData, or scatter=)"
+                    f"fit one with --scatter {name}=VALUE, bin a cloud of points with --bin, or "
+                    f"ignore its column with --column {name}= (in Python: errors=, scatter=, "
+                    "StreamData.from_points or columns=)"
                 )
         self._fixed_log_scale = self._log_scale(self.parameters.start)
 

@@ -54,5 +54,5 @@ def _rounded(value: float, error: float) -> tuple[str, str]:
     decimals = 2 - math.floor(math.log10(error))
     if not -2 <= decimals <= 8:
         digits = math.floor(math.log10(max(abs(value), error))) + decimals + 1
-        return f"{value:.{min(digits, 12)}g}", f"+- {error:.3g}"
+        return f"{round(value, decimals) + 0.0:.{min(digits, 12)}g}", f"+- {error:.3g}"
     return f"{value:.{max(decimals, 0)}f}", f"+- {error:.{max(decimals, 0)}f}"

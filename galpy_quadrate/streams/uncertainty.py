@@ -9,6 +9,7 @@ from .likelihood import Likelihood
 
 _SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
 _INVOLVED = 1e-3
+_FLATTEST = 0.01  # so that the scatters widen an error at most tenfold
 
 
 class Uncertainty:
@@ -27,16 +28,16 @@ class Uncertainty:
         padded = np.vstack([self._slopes * self._units * ~idle, np.zeros((len(idle),) * 2)])
         _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
         known = strengths > _SINGULAR
-        self._root = directions[known].T / strengths[known]
         self._unknown = directions[~known].T
 
         self.errors = np.zeros(len(values))
-        self.errors[self.indices] = self.propagate(np.eye(len(self.indices)))
         for index in set(likelihood.scattered) & set(parameters.free):
             self.errors[index] = self._scatter_error(index)
-        root = self._root * self._units[:, None]
-        self.covariance = np.zeros((len(values), len(values)))
-        self.covariance[np.ix_(self.indices, self.indices)] = root @ root.T
+        root = self._with_scatters(self._units[:, None] * directions[known].T / strengths[known])
+        self._root = root[self.indices] / self._units[:, None]
+        self.covariance = root @ root.T
+        self.errors = np.where(np.isinf(self.errors), np.inf, np.linalg.norm(root, axis=1))
+        self.errors[self.indices] = self.propagate(np.eye(len(self.indices)))
         self.covariance[np.isinf(self.errors)] = self.covariance[:, np.isinf(self.errors)] = np.nan
         np.fill_diagonal(self.covariance, self.errors**2)
 
@@ -66,6 +67,32 @@ class Uncertainty:
         moved, _ = least_squares_from(likelihood.residuals, moved, others, parameters, 30, 1e-4)
         rise = likelihood.cost(moved) - likelihood.cost(self._values)
         return rise if np.isfinite(rise) else np.nan
+
+    def _with_scatters(self, orbit_root: Array) -> Array:
+        """A square root of the covariance of all the values, from that at fixed scatters.
+
+        Where the model misses the data systematically, a larger scatter frees the orbit to move
+        away from them, which calls for a larger scatter still. That widens both errors.
+        """
+        scatters = np.flatnonzero((self.errors > 0) & (self.errors < np.inf))
+        rank = orbit_root.shape[1]
+        root = np.zeros((len(self._values), rank + len(scatters)))
+        root[self.indices, :rank] = orbit_root
+        curvature = np.eye(root.shape[1])  # in units of the errors so far
+        for column, index in enumerate(scatters, start=rank):
+            root[index, column] = self.errors[index]
+            change = self._gradient(index, 1.01) - self._gradient(index, 0.99)
+            slope = change / max(0.02 * self._values[index], np.finfo(float).tiny)
+            curvature[column, :rank] = np.nan_to_num(slope @ orbit_root * self.errors[index])
+        strengths, directions = np.linalg.eigh(curvature, UPLO="L")
+        return root @ directions / np.sqrt(np.maximum(strengths, _FLATTEST))
+
+    def _gradient(self, scatter: int, factor: float) -> Array:
+        """Of half the cost in the orbit's values, with one scatter multiplied by `factor`."""
+        likelihood, values = self._likelihood, self._values.copy()
+        values[scatter] *= factor
+        slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.parameters)
+        return likelihood.residuals(values) @ slopes
 
     def _scatter_error(self, index: int) -> float:
         """Half the range in which the cost rises by less than 1; all of it, if that includes 0."""

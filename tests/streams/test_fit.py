@@ -90,6 +90,26 @@ def test_an_intrinsic_scatter_is_recovered():
     assert_covers(pulls)
 
 
+def test_a_scatter_that_trades_against_a_constraint_widens_its_error(mock):
+    # The point's pmdec is wrong by 6 sigma, so either it or the track has to give way.
+    table = mock.table({"lat": 3.0, "vlos": 8.0}, np.random.default_rng(7))
+    del table["lat_err"]
+    data, start = StreamData(table, MAGELLANIC), point(np.add(LMC, [0, 0, 0, 0, 0.29, 0]))
+    model = StreamModel(data, start, halo, {"vc": 220.0}, LMC_ERRORS, scatter={"lat": 1.0})
+    fit = model.fit()
+    errors = np.array([fit.errors[name] for name in fit.names])
+
+    def bend(a, b):
+        corners = [model.log_probability(fit.vector + x) for x in (a + b, a - b, b - a, -a - b)]
+        return np.dot(corners, [-1, 1, 1, -1]) / 0.02**2
+
+    steps = np.diag(0.01 * errors)
+    expected = np.linalg.inv([[bend(a, b) for a in steps] for b in steps])
+    assert fit.converged
+    assert expected[fit.names.index("pmdec"), -1] > 0.4
+    np.testing.assert_allclose(fit.covariance / np.outer(errors, errors), expected, atol=0.06)
+
+
 def test_a_scatter_that_is_not_there_goes_to_zero(mock):
     fit = fitted(mock.table(), scatter={"vlos": 10.0})
     assert fit.params["scatter_vlos"] < 1e-3

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from streams.mocks import GD1, LMC, SEEN, halo, point
 
 from galpy_quadrate import StreamData, StreamModel
@@ -38,6 +39,15 @@ def test_wide_proper_motion_errors_leave_it_degenerate(magellanic):
     assert fit.unconstrained == ("vc",)
     assert 0 <= fit.params["vc"] < 10
     assert "The fit is degenerate" in str(fit)
+
+
+def test_intrinsic_scatters_converge_however_slowly(magellanic):
+    scatter = {"lat": 1.0, "vlsr": 10.0}
+    model = StreamModel(magellanic, point(LMC), halo, {"vc": 220.0}, LMC_ERRORS, scatter=scatter)
+    fit = model.fit()
+    further = minimize(lambda x: -model.log_probability(x), fit.vector, method="Nelder-Mead")
+    assert fit.converged
+    assert model.log_probability(fit.vector) == pytest.approx(-further.fun, abs=1e-4)
 
 
 def test_gd1(shared):
