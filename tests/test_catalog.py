@@ -147,6 +147,11 @@ def test_other_names_are_refused(name, message):
         read_catalog(name)
 
 
+def test_an_orbit_is_sent_to_the_class_that_takes_it():
+    with pytest.raises(TypeError, match="QuadratedOrbit"):
+        orbit_table(Orbit.from_name("LMC"))
+
+
 def test_a_bad_row_is_reported_and_spoils_no_other():
     spoilt = {name: [*column, *column] for name, column in (STARS | ERRORS).items()}
     spoilt["vlos"][3], spoilt["distance"][4], spoilt["dec"][5] = np.nan, -1.0, 91.0

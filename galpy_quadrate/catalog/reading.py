@@ -11,6 +11,7 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable, Table
+from galpy.orbit import Orbit
 
 from ..tables import FIELDS, ColumnChoices, Reader, Report, UnitChoices
 from ..tables.fields import DISTANCES, VELOCITIES
@@ -52,6 +53,8 @@ def read_catalog(
         above in `<quantity>_em` and `<quantity>_ep`. What is missing is NaN, and is reported by a
         `TableWarning`. `meta["report"]` says which columns and units were used.
     """
+    if isinstance(source, Orbit):
+        raise TypeError("an Orbit is no catalogue; use QuadratedOrbit(orbit, pot).to_table()")
     if (names := _names(source)) is not None:
         if columns or units:
             raise ValueError("columns and units describe a table, and do not apply to names")

@@ -1,6 +1,7 @@
 """The command's options. Nothing heavy is imported here."""
 
 import argparse
+import os
 import re
 from pathlib import Path
 from typing import Any, NoReturn
@@ -27,6 +28,11 @@ def assignment(text: str) -> tuple[str, str]:
     if not (equals and name.strip()):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return name.strip(), value.strip()
+
+
+def destination(text: str) -> Path:
+    """A shell leaves the tilde in --output=~/orbits.csv as it is."""
+    return Path(os.path.expanduser(text))
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -79,8 +85,14 @@ def _add_orbits(command: Any) -> None:
     _add_potential(command, "Default: MWPotential2014, sphericalised")
     add("--samples", type=int, default=0, metavar="N", help="propagate the errors with N draws")
     add("--seed", type=int, default=0, help="of the draws (default: 0)")
-    add("--output", "-o", type=Path, metavar="FILE", help="write the table: .ecsv, .csv or .fits")
-    add("--plot", type=Path, metavar="FILE", help="draw the orbits: .png, .pdf or .svg")
+    add(
+        "--output",
+        "-o",
+        type=destination,
+        metavar="FILE",
+        help="write the table: .ecsv, .csv or .fits",
+    )
+    add("--plot", type=destination, metavar="FILE", help="draw the orbits: .png, .pdf or .svg")
 
 
 def _add_fit(command: Any) -> None:
@@ -101,8 +113,19 @@ def _add_fit(command: Any) -> None:
     _add_potential(
         command, "The parameters that you name are fitted, or else the first. Default: logarithmic"
     )
-    add("--output", "-o", type=Path, metavar="FILE", help="write the track: .ecsv, .csv or .fits")
-    add("--plot", type=Path, metavar="FILE", help="draw data, model, residuals: .png, .pdf or .svg")
+    add(
+        "--output",
+        "-o",
+        type=destination,
+        metavar="FILE",
+        help="write the track: .ecsv, .csv or .fits",
+    )
+    add(
+        "--plot",
+        type=destination,
+        metavar="FILE",
+        help="draw data, model, residuals: .png, .pdf or .svg",
+    )
 
     model = command.add_argument_group("the model (options with = may be repeated)")
     _add_pairs(model, "--error", "PARAMETER=SIGMA", "constrain it; 0 fixes it, inf frees it")

@@ -47,7 +47,7 @@ class PotentialChoice:
             for name, label in labels.items():
                 self.values[label] = given.get(name, KINDS[kind].defaults[name])
                 self.units[label] = UNITS.get(name, "")
-                self.bounds[label] = (-math.inf, 2.0) if name == "alpha" else (0.0, math.inf)
+                self.bounds[label] = (-2.0, 2.0) if name == "alpha" else (0.0, math.inf)
             self.named += [labels[name] for name in given]
 
     def __call__(self, **changes: Any) -> Any:
@@ -61,7 +61,9 @@ class PotentialChoice:
     def describe(self, **changes: Any) -> str:
         values, terms = self._with(changes), []
         for kind, labels in self._terms:
-            settings = (f"{n} = {values[n]:.6g} {self.units[n]}".strip() for n in labels.values())
+            settings = (
+                f"{n} = {round(values[n], 6):.6g} {self.units[n]}".strip() for n in labels.values()
+            )
             spherical = ", sphericalised" * (kind == "MWPotential2014")
             terms.append(f"{kind}{spherical} ({', '.join(settings)})")
         return " + ".join(terms)
@@ -91,8 +93,12 @@ def _parse(text: str) -> tuple[str, dict[str, float]]:
     given = {}
     for name, value in unique(pairs, "--potential").items():
         given[name] = in_unit(value, UNITS.get(name, ""), f"{kind}'s {name}")
-        if name == "alpha" and not given[name] < 2:
-            raise ValueError(f"{kind}'s alpha must be below 2, or every orbit falls or escapes")
+        if name == "alpha" and not -2 <= given[name] < 2:
+            raise ValueError(f"{kind}'s alpha must be -2 (a uniform density) or more, and below 2")
+        if name == "alpha" and given[name] == 0:
+            raise ValueError(
+                f"{kind} has no alpha = 0; its limit there is logarithmic, so use that"
+            )
         if name != "alpha" and not (given[name] > 0 or (name == "core" and given[name] == 0)):
             raise ValueError(f"{kind}'s {name} must be positive, not {value}")
         if name == "mass" and given[name] < 1e3 and value[-1] in "0123456789.":

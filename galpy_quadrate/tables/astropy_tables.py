@@ -25,6 +25,7 @@ TEXT_FORMATS = {
     "mrt": r"Byte-by-byte Description",
     "ipac": r"\A(\\.*\n|\s*\n)*(\|.*\n)+ +[^|\s]",
     "sextractor": r"\A#\s+1 \w+.*\n#\s+2 \w+",
+    "tdat": r"(?im)^<HEADER>\s*$",
     "daophot": r"\A#K ",
 }
 

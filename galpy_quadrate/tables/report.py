@@ -26,7 +26,7 @@ class Report:
             f"Read {self.source}",
             *(f"  {line}" for line in self.used),
             *(f"  Note: {line}" for line in self.notes),
-            *(f"  Not used: {line}" for line in self.problems),
+            *(f"  Problem: {line}" for line in self.problems),
         ]
 
     def __str__(self) -> str:
@@ -35,7 +35,7 @@ class Report:
     def warn(self) -> None:
         """Warns of the problems, if any, at the line of the caller's code."""
         if self.problems:
-            message = f"{self.source}: not used: {'; '.join(self.problems)}"
+            message = f"{self.source}: {'; '.join(self.problems)}"
             warnings.warn(message, TableWarning, stacklevel=_levels_inside_package())
 
 

@@ -71,6 +71,13 @@ def test_the_local_volume_database(run, shared):
     assert np.all((table["rperi_p16"] < table["rperi_p50"]) & (table["rperi"] < table["rperi_p84"]))
 
 
+def test_a_tilde_in_a_destination_is_the_home_folder(run, tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    assert run("orbits LMC --output=~/out.csv").status == 0
+    assert Table.read(tmp_path / "out.csv")["name"].tolist() == ["LMC"]
+
+
 def test_a_long_run_shows_progress(run, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
     assert "Orbits: 100%" in run("orbits Draco --samples 10").err
@@ -121,6 +128,8 @@ def test_a_heavier_halo_adds_its_force():
         ("orbits LMC --potential nfw:mvir=1", "nfw takes mass and conc"),
         ("orbits LMC --potential nfw:mass=1.2", "write 1.2e12"),
         ("orbits LMC --potential nfw:conc=-1", "must be positive"),
+        ("orbits LMC --potential powerlaw:alpha=-50", "a uniform density"),
+        ("orbits LMC --potential powerlaw:alpha=0", "logarithmic, so use that"),
         ("orbits LMC --potential plummer:b=3km/s", "a unit like kpc"),
         ("orbits LMC --samples -5", "whole number"),
         ("orbits LMC --samples many", "invalid int"),

@@ -8,6 +8,7 @@ import os
 import numpy as np
 import pytest
 from astropy import units as u
+from astropy.io import registry
 from astropy.table import Table
 
 from galpy_quadrate.tables import Reader, files
@@ -113,10 +114,13 @@ def test_what_was_assumed_is_said(save, form, note):
     [
         *("fits", "votable", "ascii.ecsv", "ascii.ipac", "ascii.mrt", "ascii.basic", "ascii.rdb"),
         *("ascii.fixed_width", "ascii.fixed_width_two_line", "ascii.commented_header"),
-        *("ascii.latex", "ascii.aastex", "ascii.rst", "ascii.tab"),
+        *("ascii.latex", "ascii.aastex", "ascii.rst", "ascii.tab", "ascii.tdat"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:'table_name' must be specified")
 def test_formats_that_astropy_writes(tmp_path, form):
+    if form not in registry.get_formats(Table, "Write")["Format"]:
+        pytest.skip(f"this astropy has no {form}")
     names = ["Bootes I", "Leo II", "Draco"]
     table = Table({"name": names, **NUMBERS, "distance_err": ERRORS})
     for name, unit in zip(table.colnames[1:], ["deg", "deg", "kpc", "kpc"], strict=True):
