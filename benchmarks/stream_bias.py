@@ -8,8 +8,6 @@ quantities are fitted, with everything free. The table gives the mean and the sc
 seeds of what is found, beside the error that the fit quotes.
 """
 
-import warnings
-
 import numpy as np
 from astropy import units as u
 from galpy.df import fardal15spraydf
@@ -38,7 +36,11 @@ def stars_of(progenitor, mass, arm, count):
     spray = fardal15spraydf(
         mass * u.Msun, progenitor=progenitor, pot=halo(220), tdisrupt=3 * u.Gyr, tail=arm, **SUN
     )
-    stars = spray.sample(count)
+    # galpy would keep 10001 points of each star's orbit, and only the last is wanted.
+    released, ages = spray.sample(count, returndt=True, integrate=False)
+    times = np.linspace(-ages, 0, 2, axis=-1)
+    released.integrate(times, halo(220), method="dop853_c", progressbar=False)
+    stars = Orbit(released.getOrbit()[:, -1], **SUN)
     columns = {name: getattr(stars, name)(**PLAIN) for name in ("ra", "dec", "pmra", "pmdec")}
     return columns | {"distance": stars.dist(**PLAIN), "vlos": stars.vlos(**PLAIN)}
 
@@ -62,7 +64,6 @@ def fit_spray(seen, mass, arms, seed, count=3000):
 
 
 def main():
-    warnings.simplefilter("ignore")  # galpy's notes on its integrator
     print("progenitor    mass   arms       span   vc - 220       quoted  distance      chi^2/dof")
     for name, (seen, masses) in PROGENITORS.items():
         for mass in masses:
