@@ -152,7 +152,7 @@ def test_the_vectors_of_the_paper_give_the_same_orbit():
     orbit = paper.orbit_from_state(0.5, *cartesian(START), A=2.0)
     phi = (q.phase(TIMES) - q.phase()) / q.m()
     expected = np.hstack([paper.position(orbit, phi), paper.velocity(orbit, phi)])
-    assert_allclose(cartesian(q.state(TIMES)), expected, atol=1e-11)
+    assert_allclose(np.hstack(cartesian(q.state(TIMES))), expected, atol=1e-11)
     assert_allclose(q.eccentricity_vector(TIMES), paper.eccentricity_vector(orbit, phi), atol=1e-11)
 
 
