@@ -30,7 +30,7 @@ class Midplane:
     def of(cls, pot: Any, planar: bool = False) -> "Midplane":
         """A snapshot of a user's potential, which must be static and central."""
         frozen = snapshot(pot)
-        frozen.require_central(planar)
+        frozen.require_central(planar or frozen.pot.dim == 2)
         return cls(frozen.pot)
 
     def value(self, r: Any) -> Any:

@@ -18,6 +18,8 @@ _SIZES = [2**n for n in range(8, 18)]
 # An eccentric orbit can turn an error in the force into one of phase 1e5 times as large within a
 # few periods, and nodes are cheap: go this far below the tolerance unless rounding stops it.
 _AIM = 1e-5
+_SMOOTH_SIZE = 2**13  # for what lies between kinks
+_MOST_HALVINGS = 30
 
 
 def tabulate(
@@ -33,17 +35,20 @@ def tabulate(
     best, nodes = math.inf, np.empty(0)
     for size in _SIZES:
         r = _samples(radial_map, ends, size)
-        error = _error(radial_map.radius(r), radial_map.force(r))
+        error = _errors(radial_map, r).max()
         stalled = error > best / 4 and best <= tolerance
         if error < best and not stalled:
             best, nodes = error, r[::2]
         if stalled or best <= tolerance * _AIM:
             break
     if best > tolerance:
+        kinked = _around_kinks(radial_map, _samples(radial_map, ends, _SMOOTH_SIZE), tolerance)
+        best, nodes = min((best, nodes), kinked, key=lambda table: table[0])
+    if best > tolerance:
         raise ValueError(
             f"between r = {covered[0]:.6g} and {covered[1]:.6g} no table's force is within "
             f"tolerance = {tolerance:g} (the best is {best:.1e}); move rmin and rmax away from any "
-            "edge or kink, raise the tolerance, or integrate in Python"
+            "edge, raise the tolerance, or integrate in Python"
         )
     radii = radial_map.radius(nodes)
     force_at = dict(zip(radii, amp * radial_map.force(nodes), strict=True))
@@ -90,13 +95,28 @@ def _samples(radial_map: RadialMap, ends: list[float], size: int) -> Any:
         return np.exp(solve_increasing(residual, guess, low, high, 1e-14))
 
 
-def _error(radii: Any, forces: Any) -> float:
+def _around_kinks(radial_map: RadialMap, r: Any, tolerance: float) -> tuple[float, Any]:
+    """Halve only the cells that fail, as at the surface of a sphere. The error, and the nodes."""
+    errors = _errors(radial_map, r)
+    for _ in range(_MOST_HALVINGS):
+        # With a margin, because a kink does its worst away from the middle of its cell.
+        middles = 1 + 2 * (_PADDING + np.flatnonzero(errors > tolerance / 10))
+        if not middles.size or r.size // 2 + middles.size > _SIZES[-1]:
+            break
+        gaps = np.concatenate([middles - 1, middles])
+        r = np.insert(r, gaps + 1, (r[gaps] + r[gaps + 1]) / 2)
+        errors = _errors(radial_map, r)
+    return float(errors.max()), r[::2]
+
+
+def _errors(radial_map: RadialMap, r: Any) -> Any:
     """Of a spline through the even samples at the odd ones, relative to the local force."""
+    radii, forces = radial_map.radius(r), radial_map.force(r)
     if not (np.diff(radii) > 0).all():
-        return math.inf
+        return np.array([math.inf])
     spline = CubicSpline(radii[::2], forces[::2], bc_type="natural")
     radii, forces = (a[1::2][_PADDING:-_PADDING] for a in (radii, forces))
-    # Where the force passes through zero, its change over a tenth of the radius is the measure.
+    # Where the force passes through zero or jumps, the measure is its slope times a tenth of r.
     span = np.minimum(0.1 * radii, np.minimum(radii - radii[0], radii[-1] - radii))
     scale = np.maximum(abs(forces), abs(spline(radii, 1)) * span) + np.finfo(float).tiny
-    return float(np.max(abs(spline(radii) - forces) / scale))
+    return abs(spline(radii) - forces) / scale

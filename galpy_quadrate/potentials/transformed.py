@@ -29,7 +29,7 @@ class TransformedPotential(EdgedPotential):
     Parameters
     ----------
     pot : galpy Potential
-        Any static spherical potential. It is copied.
+        Any static spherical potential, or the `toPlanar()` of an axisymmetric one. It is copied.
     transformation : Transformation
     E, L : float or Quantity
         The energy and the angular momentum (a number or a vector) of the source orbit.

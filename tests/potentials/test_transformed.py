@@ -243,10 +243,28 @@ def test_the_table_serves_an_orbit_close_to_a_wall():
     assert_maps(q, image, 10.0, image.pot.interpolated())
 
 
+@pytest.mark.parametrize(
+    "pot",
+    [
+        potential.HomogeneousSpherePotential(normalize=1.0, R=1.1),
+        POTENTIALS["Kepler"] + potential.SphericalShellPotential(amp=0.1, a=1.01),
+    ],
+)
+def test_a_table_follows_a_kink_or_a_jump_in_the_force(pot):
+    q = source(pot)
+    image = S1.apply(q)
+    assert assert_maps(q, image, 3 * q.Tr(), image.pot.interpolated()).max() > 1.1
+
+
+def test_the_midplane_of_a_flattened_source():
+    q = source(potential.MWPotential2014)
+    pot = TransformedPotential(q.pot.toPlanar(), S1, E=q.E(), L=q.L())
+    assert pot.vcirc(1.0) == pytest.approx(S1.apply(q).pot.vcirc(1.0), rel=1e-12)
+
+
 def test_a_table_that_cannot_be_accurate_is_refused():
-    shell = POTENTIALS["Kepler"] + potential.SphericalShellPotential(amp=0.1, a=1.01)
-    with pytest.raises(ValueError, match="no table's force is within tolerance = 1e-10"):
-        image_of(shell, S1).interpolated()
+    with pytest.raises(ValueError, match="no table's force is within tolerance = 1e-17"):
+        image_of(HERNQUIST, S2).interpolated(tolerance=1e-17)
     pot = image_of(HERNQUIST, S1 @ S2)
     for options, message in (
         ({"rmax": 5.0}, "outside the domain"),
