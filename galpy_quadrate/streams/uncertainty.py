@@ -79,7 +79,7 @@ class Uncertainty:
         root = np.zeros((len(self._values), rank + len(scatters)))
         root[self.indices, :rank] = orbit_root
         curvature = np.eye(root.shape[1])  # in units of the errors so far
-        for column, index in enumerate(scatters, start=rank):
+        for column, index in enumerate(scatters.tolist(), start=rank):
             root[index, column] = self.errors[index]
             change = self._gradient(index, 1.01) - self._gradient(index, 0.99)
             slope = change / max(0.02 * self._values[index], np.finfo(float).tiny)
