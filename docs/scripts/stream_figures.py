@@ -1,0 +1,40 @@
+"""Redraws the figures of docs/tutorial.md and docs/catalogs.md by running their examples.
+
+python docs/scripts/stream_figures.py path/to/nidever2008_msfinal3.txt
+"""
+
+import contextlib
+import re
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import matplotlib
+from PIL import Image
+
+from galpy_quadrate.cli import main as command
+
+DOCS = Path(__file__).resolve().parent.parent
+WIDEST = 1100  # pixels
+
+
+def keep_small(path):
+    picture = Image.open(path).convert("RGB")
+    picture.thumbnail((WIDEST, WIDEST), Image.Resampling.LANCZOS)
+    picture.quantize(64).save(DOCS / "figures" / path.name, optimize=True)
+
+
+def main(components):
+    matplotlib.use("agg")
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.S)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copy(components, "nidever2008_msfinal3.txt")
+        exec("\n".join(blocks), {})
+        command(["orbits", "LMC", "Sculptor", "Fornax", "--plot", "catalog-orbits.png"])
+        for path in Path().glob("*.png"):
+            keep_small(path)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())
