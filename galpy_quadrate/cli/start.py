@@ -10,8 +10,10 @@ from ..streams.parameters import SEEN
 from ..tables import FIELDS
 from . import values
 
-# For the few objects, the LMC among them, that galpy bundles without errors. Left free, they would
-# wander off to where the stream no longer passes through them.
+# For the few objects that galpy bundles without errors. Left free, they would wander off to where
+# the stream no longer passes through them.
+_LMC_ERRORS = {"distance": 0.55, "pmra": 0.02, "pmdec": 0.047, "vlos": 3.4}
+_LMC_SOURCES = "Pietrzynski et al. 2019, Kallivayalil et al. 2013, van der Marel et al. 2002"
 _ASSUMED_ERRORS = {"pmra": 0.05, "pmdec": 0.05, "vlos": 5.0}
 _ASSUMED_DISTANCE_ERROR = 0.05  # relative
 
@@ -37,8 +39,11 @@ def starting_point(
     pinned = {} if errors.keys() & {"ra", "dec", "lat"} else {"lat": 0.0}
     notes = [f"Start: {table['name'][0]}, as galpy bundles it ({table['reference'][0]})"]
     if unknown := [name for name in SEEN[2:] if name not in known | errors]:
+        origin = "are assumed"
+        if table["name"][0] == "LMC":
+            assumed, origin = _LMC_ERRORS, f"are from\n  {_LMC_SOURCES}"
         notes.append(
-            f"  galpy has no errors for its {', '.join(unknown)}: those below are assumed"
+            f"  galpy has no errors for its {', '.join(unknown)}: those below {origin}"
             "\n  (state your own with --error)"
         )
     return seen, pinned | assumed | known | errors, notes

@@ -35,7 +35,8 @@ def test_a_mock_on_the_lmc(run, track, mock):
     )
     assert (result.status, result.err) == (0, "")
     assert "The fit converged." in result.out
-    assert "no errors for its pmdec, vlos: those below are assumed" in result.out
+    assert "no errors for its pmdec, vlos: those below are from" in result.out
+    assert "constrained to 0.234 +- 0.047" in result.out
     assert "Warning" not in result.out
     table = QTable.read("out.ecsv")
     params, errors = table.meta["params"], table.meta["errors"]
@@ -97,3 +98,10 @@ def test_the_magellanic_stream_from_the_published_file(run, shared):
 )
 def test_a_mistake_gets_one_line(refusal, track, options, message):
     assert message in refusal(f"{track} {options}")
+
+
+def test_the_lmc_alone_is_enough_to_fit_the_real_stream(run, shared):
+    result = run(f"fit {shared}/data/magellanic_stream_track.csv --frame magellanic --start LMC")
+    assert result.status == 0
+    assert "The fit converged." in result.out
+    assert "degenerate" not in result.out
