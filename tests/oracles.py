@@ -35,15 +35,20 @@ def angle_between(a, b):
     return np.abs((np.asarray(a) - b + np.pi) % (2 * np.pi) - np.pi)
 
 
+def potential_at(pot, r):
+    try:
+        return gp.evaluatePotentials(pot, r, 0 * r, use_physical=False)
+    except ValueError:  # galpy 1.12.0's shell and homogeneous sphere take no arrays
+        return np.array([gp.evaluatePotentials(pot, x, 0.0, use_physical=False) for x in r])
+
+
 def random_states(pot, ratios, seed, radii=(0.3, 4.0)):
     """Orbits with these r_a / r_p, at random places and inclinations. Uses only galpy's Phi."""
     rng, n = np.random.default_rng(seed), len(ratios)
     middle = np.exp(rng.uniform(*np.log(radii), n))
     peri, apo = middle / np.sqrt(ratios), middle * np.sqrt(ratios)
     r = peri * np.asarray(ratios) ** rng.uniform(0.02, 0.98, n)
-    at_peri, at_apo, here = (
-        gp.evaluatePotentials(pot, x, 0 * x, use_physical=False) for x in (peri, apo, r)
-    )
+    at_peri, at_apo, here = (potential_at(pot, x) for x in (peri, apo, r))
     L2 = 2 * (at_apo - at_peri) / (peri**-2 - apo**-2)
     vr = np.sqrt(np.abs(2 * (at_apo - here) + L2 * (apo**-2 - r**-2))) * rng.choice([-1, 1], n)
     vt, heading = np.sqrt(L2) / r, rng.uniform(0, 2 * np.pi, n)

@@ -65,7 +65,7 @@ class Midplane:
         )
 
     def _sum(self, method: Callable[[Any, Any], Any], r: Any) -> Any:
-        r = np.float64(r)
+        r = np.asarray(r, float)[()]
         total = np.zeros(r.shape)[()]
         for weight, part in self._parts:
             try:

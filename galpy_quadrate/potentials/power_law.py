@@ -99,4 +99,4 @@ class PowerLawPotential(PowerSphericalPotential):
     def _mass(self, R: Any, z: Any = None, t: Any = 0.0) -> Any:
         if z is not None:
             raise AttributeError  # galpy's signal to integrate over the slab
-        return np.float64(R) ** (1.0 - self.exponent)
+        return np.asarray(R, float)[()] ** (1.0 - self.exponent)

@@ -13,6 +13,7 @@ from scipy.interpolate import make_interp_spline
 
 from .._galpy.describe import describe
 from .._galpy.potentials import as_potential, components, evaluate, name_of, quietly, takes_arrays
+from .._galpy.sums import amplitude
 from .._galpy.symmetry import is_spherical, require_static
 from .._galpy.tabulated import hand_to_c
 from .._galpy.units import Scales
@@ -124,11 +125,11 @@ class SphericalizedPotential(gp.interpSphericalPotential):
 
     def _ddensdr(self, r: Any, t: float = 0.0) -> Array:
         g, slope, bend = (self._derivative(r, order) for order in range(3))
-        return self._amp * (bend - slope - 2 * g) / (4 * np.pi * r**3)
+        return amplitude(self) * (bend - slope - 2 * g) / (4 * np.pi * r**3)
 
     def _d2densdr2(self, r: Any, t: float = 0.0) -> Array:
         g, slope, bend, third = (self._derivative(r, order) for order in range(4))
-        return self._amp * (third - 4 * bend + slope + 6 * g) / (4 * np.pi * r**4)
+        return amplitude(self) * (third - 4 * bend + slope + 6 * g) / (4 * np.pi * r**4)
 
 
 def _directions(pot: Any, kind: str, costly: bool) -> tuple[Array, Array, Array]:

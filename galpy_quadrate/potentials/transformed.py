@@ -160,7 +160,7 @@ class TransformedPotential(EdgedPotential):
     ) -> Any:
         """A formula in the source's radius, at the image's. As in galpy, a force is NaN at 0."""
         self._map.require_unchanged()
-        r, (low, high) = np.float64(r), self._radial_domain
+        r, (low, high) = np.asarray(r, float)[()], self._radial_domain
         inside = (r >= low) & (r <= high)
         if inside.all():
             return formula(self._map.source_radius(r))

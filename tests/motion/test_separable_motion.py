@@ -136,7 +136,8 @@ def test_orbits_in_the_plane():
 
     # Here the plane is a crest of B, on which the orbit stays but about which it cannot oscillate.
     pot, orbit = POTENTIALS["prolate"], Orbit([1.0, 0.2, 0.4, 0.0, 0.0, 0.7])
-    q, planar = QuadratedOrbit(orbit, pot), QuadratedOrbit(orbit.toPlanar(), pot.toPlanar())
+    q = QuadratedOrbit(orbit, pot)
+    planar = QuadratedOrbit(Orbit([1.0, 0.2, 0.4, 0.7]), pot.toPlanar())
     assert np.isnan(q.Oz())
     assert_allclose(q.state(TIMES)[:, [0, 1, 2, 5]], planar.state(TIMES), atol=1e-11)
     assert_allclose([q.third_integral(), planar.third_integral()], 0.16 + 0.6)
