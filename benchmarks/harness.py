@@ -38,14 +38,14 @@ def exact_in_nfw(states, guesses):
     return np.transpose([oracles.quadrature(phi, *row) for row in rows])
 
 
-def seconds(function, budget=0.5, clock=time.process_time):
-    """The quickest of as many calls as fit the budget, after one to warm up."""
+def seconds(function, budget=0.5):
+    """CPU time of the quickest of as many calls as fit the budget, after one to warm up."""
     function()
     times = []
     while len(times) < 2 or sum(times) < budget:
-        started = clock()
+        started = time.process_time()
         function()
-        times.append(clock() - started)
+        times.append(time.process_time() - started)
     return min(times)
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from galpy.actionAngle import actionAngleStaeckel
 from galpy.orbit import Orbit
-from harness import NFW, duration, ordinary_states, print_machine, print_table, seconds
+from harness import NFW, duration, ordinary_states, print_machine, print_table
 
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate, actionAngleQuadrateInverse
 
@@ -46,11 +46,13 @@ def threads(states):
     }
     rows = []
     for name, job in jobs.items():
-        times, results = [], []
-        for count in "12":
-            os.environ["OMP_NUM_THREADS"] = count
-            times.append(seconds(job, 3, time.perf_counter) / len(states))
-            results.append(job())
+        # In turns, so that both meet the same disturbances.
+        times, results = [np.inf, np.inf], [None, None]
+        for n in (0, 1) * 15:
+            os.environ["OMP_NUM_THREADS"] = str(n + 1)
+            started = time.perf_counter()
+            results[n] = job()
+            times[n] = min(times[n], (time.perf_counter() - started) / len(states))
         same = "yes" if np.array_equal(*results) else "NO"
         rows.append([name, *map(duration, times), f"{times[0] / times[1]:.2f}x", same])
     print_table("Threads", ["Job", "One thread", "Two", "Gain", "Identical"], rows)

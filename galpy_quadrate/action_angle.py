@@ -118,7 +118,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             for row, values in zip(out, quantities(factory(states)), strict=True):
                 row[rows] = values
 
-        run_blocks(inputs.size, 1, task)
+        run_blocks(inputs.size, 1, task, light="angle" not in kinds)
         return _express([row.reshape(shape) for row in out], kinds, scales, options)
 
 

@@ -61,7 +61,9 @@ class Batch:
         whole = rows.start == 0 and rows.stop >= self.size and self.size <= ORBITS_PER_BLOCK
         return self._whole if whole else self._solve(rows)
 
-    def per_orbit(self, count: int, quantities: Callable[[Motion], Iterable[Any]]) -> Array:
+    def per_orbit(
+        self, count: int, quantities: Callable[[Motion], Iterable[Any]], light: bool = False
+    ) -> Array:
         """(count, size): several numbers for each orbit."""
         out, _ = allocate(count, self.size), self.states
 
@@ -69,7 +71,7 @@ class Batch:
             for row, values in zip(out, quantities(self._motion(rows)), strict=True):
                 row[rows] = values
 
-        run_blocks(self.size, 1, task)
+        run_blocks(self.size, 1, task, light)
         return out
 
     def per_point(

@@ -198,7 +198,7 @@ class QuadratedOrbit:
     # One number for each orbit
 
     def _each(self, quantity: Callable[[Motion], Any], kind: str, options: Output) -> Any:
-        values = self._batch.per_orbit(1, lambda motion: (quantity(motion),))
+        values = self._batch.per_orbit(1, lambda motion: (quantity(motion),), light=kind != "angle")
         return self._setting.scales.express(values.reshape(self.shape), kind, options)
 
     def e(self, k: float | None = None, **units: Unpack[Output]) -> Any:

@@ -34,10 +34,15 @@ def thread_count() -> int:
     return max(1, min(count, int(limit)) if limit.isdigit() else count)
 
 
-def run_blocks(orbits: int, points: int, task: Callable[[slice, slice], None]) -> None:
-    """Call `task(rows, columns)` until it has covered an (orbits, points) array."""
+def run_blocks(
+    orbits: int, points: int, task: Callable[[slice, slice], None], light: bool = False
+) -> None:
+    """Call `task(rows, columns)` until it has covered an (orbits, points) array.
+
+    A `light` task needs no series. It gets larger blocks, or threads would queue for the GIL.
+    """
     width = max(1, min(points, _POINTS_PER_BLOCK))
-    height = min(ORBITS_PER_BLOCK, _POINTS_PER_BLOCK // width)
+    height = min(ORBITS_PER_BLOCK * (3 if light else 1), _POINTS_PER_BLOCK // width)
     across = math.ceil(points / width)
     count = math.ceil(orbits / height) * across
     pending = iter(range(count))
