@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from .jit import Array, kernel
 from .lanes import WIDTH, larger, largest, load, spread, store
 from .layout import CELLS_PER_UNIT, DEGREE, OVERLAP, PANEL_WIDTH, X_MAX, X_MIN
 
-__all__ = ["Force", "sample_panels"]
+__all__ = ["Force", "sample_between", "sample_panels"]
 
 # r -> r dPhi/dr on a flat array, NaN where the potential does not exist.
 Force = Callable[[Array], Array]
@@ -22,7 +23,7 @@ SAMPLES = 16
 MIDDLE, HALF_WIDTH, TAIL, SCALE, FINEST, UNRESOLVED = range(SAMPLES, SAMPLES + 6)
 _COLUMNS = SAMPLES + 6
 
-_RESOLVED = 3e-14
+_RESOLVED, _SMOOTH = 3e-14, 1e-11
 _SPLIT = 4
 _MOST_LEVELS = 18
 _MOST_PANELS = 40_000
@@ -40,7 +41,7 @@ _RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
 def sample_panels(force: Force, domain: tuple[float, float], reach: float) -> Array:
     """The panels in order, each sampled out to `reach` times its half-width."""
     variant = reach != OVERLAP
-    radii = _radii(_CENTRES, PANEL_WIDTH / 2, reach) if variant else _USUAL_RADII.copy()
+    radii = _radii(_CENTRES, PANEL_WIDTH / 2, reach) if variant else _usual(X_MIN, X_MAX)[1].copy()
     values = force(radii.ravel()).reshape(radii.shape)
     panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
     if not panels[:, TAIL].max() <= _RESOLVED:
@@ -50,12 +51,23 @@ def sample_panels(force: Force, domain: tuple[float, float], reach: float) -> Ar
     return panels
 
 
+def sample_between(force: Force, inner: float, outer: float) -> Array | None:
+    """The panels between two values of x alone, if none of them needs splitting."""
+    centres, radii = _usual(inner, outer)
+    panels = _fit(force(radii.flatten()).reshape(radii.shape), centres, PANEL_WIDTH / 2, OVERLAP)
+    return panels if panels[:, TAIL].max() < _SMOOTH else None
+
+
 def _radii(centres: Array, half_width: float, reach: float) -> Array:
     # The product keeps each sample's place to one rounding, however large |x| is.
     return np.exp(centres)[:, None] * np.exp(half_width * reach * _NODES)
 
 
-_USUAL_RADII = _radii(_CENTRES, PANEL_WIDTH / 2, OVERLAP)
+@cache
+def _usual(inner: float, outer: float) -> tuple[Array, Array]:
+    """The centres and the radii of the unsplit panels between two values of x."""
+    centres = _CENTRES[(inner < _CENTRES) & (outer > _CENTRES)]
+    return centres, _radii(centres, PANEL_WIDTH / 2, OVERLAP)
 
 
 def _fit(values: Array, centres: Array, half_width: float, reach: float) -> Array:

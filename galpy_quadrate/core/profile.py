@@ -17,10 +17,11 @@ from .panels import (
     TAIL,
     UNRESOLVED,
     Force,
+    sample_between,
     sample_panels,
 )
 
-__all__ = ["Profile"]
+__all__ = ["Profile", "table_between"]
 
 _CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
 _SMOOTH_WAVENUMBER = 14.0
@@ -43,10 +44,7 @@ class Profile:
     ) -> None:
         self.force, self._domain = force, domain
         with np.errstate(all="ignore"):
-            fits = sample_panels(force, domain, reach)
-        size = len(fits) + 2 * PAD + 1
-        self.table: Table = (aligned(size, ROW), np.empty((7, size)), np.empty(_CELLS), np.empty(6))
-        _assemble(fits, reach, _INTEGRATED, self.table)
+            self.table = _tabulate(sample_panels(force, domain, reach), reach)
 
     @lazy
     def variants(self) -> list["Profile"]:
@@ -80,6 +78,20 @@ class Profile:
             straight = np.abs(logs - slope * (x - x[0])).max() < 1e-12
         short = round(slope, 10) if straight else math.nan
         return float(slope if abs(slope - short) > 1e-15 else short)
+
+
+def table_between(force: Force, inner: float, outer: float) -> Table | None:
+    """A cheaper table, for a smooth force and orbits that stay between two values of x."""
+    fits = sample_between(force, inner, outer)
+    return None if fits is None else _tabulate(fits, at.OVERLAP)
+
+
+def _tabulate(fits: Array, reach: float) -> Table:
+    size = len(fits) + 2 * PAD + 1
+    cells = np.full(_CELLS, PAD + len(fits) - 1.0)
+    table = aligned(size, ROW), np.empty((7, size)), cells, np.empty(6)
+    _assemble(fits, reach, _INTEGRATED, table)
+    return table
 
 
 @helper

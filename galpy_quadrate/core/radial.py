@@ -1,4 +1,4 @@
-"""A block of radial orbits in one profile. Each stage runs when something first needs it."""
+"""A block of radial orbits in one table. Each stage runs when something first needs it."""
 
 import numpy as np
 
@@ -7,7 +7,6 @@ from . import layout as at
 from .circular import find_shape_exponents
 from .jit import Array, aligned
 from .lanes import WIDTH
-from .profile import Profile
 
 __all__ = ["RadialOrbits", "padded"]
 
@@ -22,8 +21,8 @@ def padded(size: int) -> int:
 class RadialOrbits:
     """`orbits`, `totals` and `places` are laid out as `layout` says."""
 
-    def __init__(self, profile: Profile, radius: Array, radial: Array, tangential: Array) -> None:
-        self._table = profile.table
+    def __init__(self, table: at.Table, radius: Array, radial: Array, tangential: Array) -> None:
+        self._table = table
         self._size = size = len(radius)
         self._orbits = orbits = aligned(at.ORBIT_FIELDS, padded(size))
         orbits[:3, size:] = np.nan

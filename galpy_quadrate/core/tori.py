@@ -76,7 +76,7 @@ def _solve(
     for step in range(_MOST_STEPS):
         if not len(todo):
             break
-        totals = RadialOrbits(profile, radius, np.sqrt(w), momentum / radius).totals()
+        totals = RadialOrbits(profile.table, radius, np.sqrt(w), momentum / radius).totals()
         miss, slope = action - totals[at.ACTION], 4 * np.pi / totals[at.PERIOD]
         gap = action + momentum
         if step == 0:

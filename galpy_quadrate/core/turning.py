@@ -38,6 +38,7 @@ Search = tuple[Lanes, Lanes, Lanes, Mask]
 
 # An energy this close to that of escape, relative to the kinetic energy, is rounding away from it.
 _MARGINAL = 32 * 2.0**-52
+_LEAST_DROP = 14.0
 _SMALLEST, _LARGEST = math.exp(at.X_MIN + 0.5), math.exp(at.X_MAX - 0.5)
 
 
@@ -238,3 +239,6 @@ def _close(table: Table, orbits: Array, i: int) -> None:
         j = int(facts[at.MARGINAL_EDGE]) - 1 if marginal else len(panels) - PAD - 2
         orbits[at.APO_PANEL, i] = j
         orbits[at.Y_APO, i] = -offset_in(panels, j, orbits, i)
+    # The time spent beneath the table is neglected, so it must be negligible.
+    if orbits[at.FLOOR, i] and orbits[at.Y_APO, i] - orbits[at.Y_PERI, i] < _LEAST_DROP:
+        orbits[at.Y_PERI, i] = math.nan

@@ -27,7 +27,7 @@ class ConvergedMotion(Motion):
 
     @lazy
     def _radial(self) -> RadialOrbits:
-        radial = RadialOrbits(self._profile, *self.best_known_state())
+        radial = RadialOrbits(self._profile.table, *self.best_known_state())
         if self.apocentres is not None:
             radial.orbits[at.ANOMALY, np.isfinite(self.apocentres)] *= 0
         return radial
@@ -179,7 +179,9 @@ class ConvergedMotion(Motion):
         orbits = self._radial.orbits
         span = orbits[at.Y_APO] - orbits[at.Y_PERI]
         crosses = orbits[at.PERI_PANEL] != orbits[at.APO_PANEL]
-        return error + 4e-15 + np.where(crosses, 1e-16 / span, 0 * span)
+        error += np.where(crosses, 1e-16 / span, 0 * span)
+        # And the time that they all neglect beneath the table.
+        return error + 4e-15 + orbits[at.FLOOR] * np.exp(-span)
 
     def _measures(self, totals: Array) -> Array:
         return np.array([*self.apsides(), totals[at.ACTION] + self.L, *totals[1:3]])

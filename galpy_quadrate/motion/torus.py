@@ -19,7 +19,7 @@ class Tori:
         self._jphi, self._jz = jphi, jz
         self._momentum = np.where(jz >= 0, jz + np.abs(jphi), np.nan)
         radius, speed = find_tori(profile, jr, self._momentum)
-        self._radial = RadialOrbits(profile, radius, speed, self._momentum / radius)
+        self._radial = RadialOrbits(profile.table, radius, speed, self._momentum / radius)
 
     def frequencies(self) -> tuple[Array, Array, Array]:
         totals = self._radial.totals(with_series=True)

@@ -3,31 +3,16 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from .._galpy.potentials import as_potential, radial_force
 from ..core import layout as at
-from ..core import panels, profile
-from ..core.jit import Array, aligned
+from ..core.jit import Array
 from ..core.lazy import lazy
+from ..core.profile import Profile, table_between
 from ..core.radial import RadialOrbits
 
 # ln r: from 20 pc to 9 Mpc for ro = 8 kpc, an eighth of what a whole profile samples.
 _INNER, _OUTER = -6.0, 7.0
-_CENTRES = np.arange(_INNER + at.PANEL_WIDTH / 2, _OUTER, at.PANEL_WIDTH)
-_RADII = panels._radii(_CENTRES, at.PANEL_WIDTH / 2, at.OVERLAP)
 _LEAST_RADIUS, _MOST_RADIUS = math.exp(_INNER + 0.5), math.exp(_OUTER - 0.5)
-_SMOOTH = 1e-11
-
-
-class _GalacticProfile(profile.Profile):
-    """The profile over a galaxy's radii only, which is all that a stream's orbit feels."""
-
-    def __init__(self, fits: Array) -> None:
-        size = len(fits) + 2 * at.PAD + 1
-        cells = np.full(profile._CELLS, at.PAD + len(fits) - 1.0)
-        self.table = (aligned(size, at.ROW), np.empty((7, size)), cells, np.empty(6))
-        profile._assemble(fits, at.OVERLAP, profile._INTEGRATED, self.table)
 
 
 class Field:
@@ -35,13 +20,11 @@ class Field:
 
     def __init__(self, pot: Any) -> None:
         self._force = radial_force(as_potential(pot))
-        values = self._force(_RADII.flatten()).reshape(_RADII.shape)
-        fits = panels._fit(values, _CENTRES, at.PANEL_WIDTH / 2, at.OVERLAP)
-        self.galactic = _GalacticProfile(fits) if fits[:, panels.TAIL].max() < _SMOOTH else None
+        self.galactic = table_between(self._force, _INNER, _OUTER)
 
     @lazy
-    def whole(self) -> profile.Profile:
-        return profile.Profile(self._force)
+    def whole(self) -> at.Table:
+        return Profile(self._force).table
 
 
 class Path:
