@@ -1,18 +1,19 @@
 """Everyday jobs beside galpy's quickest way to do each, in three potentials."""
 
 import itertools
+import time
 
 import numpy as np
 from galpy.actionAngle import actionAngleStaeckel
 from galpy.orbit import Orbit
 from galpy.potential import NFWPotential
-from harness import POTENTIALS, duration, ordinary_states, print_table, seconds
+from harness import POTENTIALS, duration, ordinary_states, print_table
 
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate, actionAngleQuadrateInverse
 
 
-def measure(pot, scale):
-    """{job: (our seconds, the peer's)}, per orbit."""
+def timers(pot, scale):
+    """{job: (ours, the peer's)}, each a function that returns its CPU time per orbit."""
     states = ordinary_states(pot, int(300_000 * scale))
     columns, orbits = states.T.copy(), Orbit(states)
     few, several = columns[:, : int(4000 * scale)].copy(), orbits[: max(2, int(2000 * scale))]
@@ -23,7 +24,12 @@ def measure(pot, scale):
     singles = [(Orbit(states[i]), periods[i, 0]) for i in range(max(2, int(12 * scale)))]
 
     def each(function, count):
-        return seconds(function, 0.5 * scale) / count
+        def timer():
+            started = time.process_time()
+            function()
+            return (time.process_time() - started) / count
+
+        return timer
 
     def one_by_one(solve, turns, outputs):
         jobs = [(orbit, np.linspace(0, turns * period, outputs)) for orbit, period in singles]
@@ -70,17 +76,19 @@ def measure(pot, scale):
     return results
 
 
-def cell(ours, theirs):
-    ratio = theirs / ours
+def cell(pair, scale):
+    """Medians of turns taken side by side, since a shared machine's speed drifts."""
+    turns = np.array([[timer() for timer in pair] for _ in range(2 + int(10 * scale))])[1:]
+    ours, ratio = np.median(turns[:, 0]), np.median(turns[:, 1] / turns[:, 0])
     if ratio < 1:
         return f"{duration(ours)}, {1 / ratio:.2g}x slower"
     return f"{duration(ours)}, {float(f'{ratio:.2g}'):,g}x"
 
 
 def compare(scale):
-    results = [measure(pot, scale) for pot in POTENTIALS.values()]
+    results = [timers(pot, scale) for pot in POTENTIALS.values()]
     rows = [
-        [*job.split(" | "), *(cell(*each[job]) if job in each else "" for each in results)]
+        [*job.split(" | "), *(cell(each[job], scale) if job in each else "" for each in results)]
         for job in results[0]
     ]
     print_table("Our time per orbit, and the gain", ["Job", "Against", *POTENTIALS], rows)

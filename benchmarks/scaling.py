@@ -3,6 +3,7 @@
 python benchmarks/scaling.py
 """
 
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -20,6 +21,7 @@ from harness import NFW, duration, ordinary_states, print_machine, print_table
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate, actionAngleQuadrateInverse
 
 FINDER = actionAngleQuadrate(pot=NFW)
+JOBS = {}
 START_UP = """
 import time
 started = time.perf_counter()
@@ -35,6 +37,17 @@ print(imported - started, answered - imported, time.perf_counter() - imported)
 """
 
 
+def run(name, thread_count):
+    os.environ["OMP_NUM_THREADS"] = str(thread_count)
+    return JOBS[name]()
+
+
+def wall_time(name, thread_count=1):
+    started = time.perf_counter()
+    run(name, thread_count)
+    return time.perf_counter() - started
+
+
 def threads(states):
     columns, orbits = states.T.copy(), Orbit(states)
     found, inverse = FINDER.actionsFreqsAngles(*columns), actionAngleQuadrateInverse(pot=NFW)
@@ -44,18 +57,20 @@ def threads(states):
         "Inverse": lambda: inverse(*found[:3], *found[6:]),
         "State at one time": lambda: QuadratedOrbit(orbits, NFW).state(100.0),
     }
+    JOBS.update(jobs)
     rows = []
-    for name, job in jobs.items():
-        # In turns, so that both meet the same disturbances.
-        times, results = [np.inf, np.inf], [None, None]
-        for n in (0, 1) * 15:
-            os.environ["OMP_NUM_THREADS"] = str(n + 1)
-            started = time.perf_counter()
-            results[n] = job()
-            times[n] = min(times[n], (time.perf_counter() - started) / len(states))
-        same = "yes" if np.array_equal(*results) else "NO"
-        rows.append([name, *map(duration, times), f"{times[0] / times[1]:.2f}x", same])
-    print_table("Threads", ["Job", "One thread", "Two", "Gain", "Identical"], rows)
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        for name in jobs:
+            # In turns, since a shared machine's speed drifts. Two processes show what it allows.
+            times = []
+            for _ in range(21):
+                first, second = pool.map(wall_time, [name, name], chunksize=1)
+                times.append([wall_time(name), wall_time(name, 2), 1 / (1 / first + 1 / second)])
+            one, *others = np.transpose(times)
+            gains = (f"{np.median(one / other):.2f}x" for other in others)
+            same = np.array_equal(run(name, 1), run(name, 2))
+            rows.append([name, *gains, "yes" if same else "NO"])
+    print_table("Gain over one thread", ["Job", "Two threads", "Two processes", "Identical"], rows)
 
 
 def megabytes(field):
