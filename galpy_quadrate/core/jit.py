@@ -1,5 +1,6 @@
 """How the kernels are compiled and cached."""
 
+import ctypes
 import math
 import zlib
 from collections.abc import Callable
@@ -52,5 +53,6 @@ def aligned(*shape: int) -> Array:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     raw = np.empty(size + 8)
-    start = -raw.__array_interface__["data"][0] % 64 // 8
+    # Several times quicker than asking NumPy for the address, which matters for a single orbit.
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64 // 8
     return raw[start : start + size].reshape(shape)
