@@ -13,6 +13,9 @@ import threading
 import time
 from pathlib import Path
 
+# galpy's C code reads this once, as it loads; ours reads it at every call.
+os.environ["OMP_NUM_THREADS"] = "1"
+
 import numpy as np
 from galpy.actionAngle import actionAngleStaeckel
 from galpy.orbit import Orbit
