@@ -54,5 +54,5 @@ def aligned(*shape: int) -> Array:
     size = math.prod(shape)
     raw = np.empty(size + 8)
     # Several times quicker than asking NumPy for the address, which matters for a single orbit.
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
     return raw[start : start + size].reshape(shape)
