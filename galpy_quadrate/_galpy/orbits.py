@@ -61,7 +61,7 @@ class Setting:
         motion = np.array(self.solar_motion)
         orbit._solarmotion = motion.reshape(3, -1) if motion.ndim > 1 else motion
         if self.names is not None:
-            orbit._name = np.char.array(np.ravel(self.names))
+            orbit._name = np.array(self.names).ravel()
         return orbit
 
 
