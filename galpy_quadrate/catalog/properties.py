@@ -81,7 +81,9 @@ def orbit_table(
     measured, rng = Measurements.of(catalog), np.random.default_rng(seed)
 
     blocks, step = [], max(_ORBITS_AT_ONCE // (samples + 1), 1)
-    with progress_bar(progress, "Orbits", "orbits", total=len(catalog) * (samples + 1)) as bar:
+    # One block has no progress to show: it is slow only when the kernels compile.
+    shown = progress and len(catalog) > step
+    with progress_bar(shown, "Orbits", "orbits", total=len(catalog) * (samples + 1)) as bar:
         for start in range(0, len(catalog), step):
             blocks.append(_block(measured[start : start + step], pot, observer, samples, rng))
             bar.update(len(blocks[-1]["e"]) * (samples + 1))

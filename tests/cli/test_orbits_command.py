@@ -13,6 +13,7 @@ from astropy.table import QTable, Table
 from galpy import potential as gp
 
 from galpy_quadrate import orbit_table
+from galpy_quadrate.catalog import properties
 from galpy_quadrate.cli.potentials import PotentialChoice
 from galpy_quadrate.tables import progress
 
@@ -80,7 +81,9 @@ def test_a_tilde_in_a_destination_is_the_home_folder(run, tmp_path, monkeypatch)
 
 def test_a_long_run_shows_progress(run, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
-    assert "Orbits: 100%" in run("orbits Draco --samples 10").err
+    assert run("orbits Draco Fornax --samples 10").err == ""
+    monkeypatch.setattr(properties, "_ORBITS_AT_ONCE", 11)
+    assert "Orbits: 100%" in run("orbits Draco Fornax --samples 10").err
 
 
 @pytest.mark.parametrize(
