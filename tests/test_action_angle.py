@@ -221,3 +221,13 @@ def test_the_inverse_does_not_depend_on_what_was_asked_before():
         assert np.array_equal(part, whole[:, i::7])
     found = actionAngleQuadrate(pot=first)(*whole)
     assert np.allclose(found[0], actions[0], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("pot", [ISO, 0.5 * ISO + 0.5 * ISO], ids=["one", "sum"])
+def test_a_planar_view_keeps_its_amplitude(pot):
+    state, planar = (1.0, 0.2, 0.9, 0.1, 0.3, 0.7), 2 * pot.toPlanar()
+    exact = ga.actionAngleIsochrone(ip=2 * ISO).actionsFreqsAngles(*state)
+    found = actionAngleQuadrate(pot=planar).actionsFreqsAngles(*state)
+    np.testing.assert_allclose(found, exact, rtol=1e-11)
+    back = actionAngleQuadrateInverse(pot=planar)(*exact[:3], *exact[6:])
+    np.testing.assert_allclose(np.ravel(back), state, rtol=1e-10)

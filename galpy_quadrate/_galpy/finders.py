@@ -7,6 +7,7 @@ from galpy.util import galpyWarningVerbose
 
 from .potentials import as_potential, components
 from .snapshots import Snapshot, snapshot
+from .sums import amplitude_of_sum, in_three_dimensions, scaled
 from .units import Scales
 
 with warnings.catch_warnings():
@@ -38,7 +39,8 @@ def potential_of(finder: Any) -> Snapshot:
     """As it is now. Like galpy's finder, this one takes `pot.toPlanar()` to mean `pot`."""
     pot = finder._pot
     if pot.dim == 2:
-        pot = [vars(part).get("_Pot", part) for part in components(pot)]
+        parts = [in_three_dimensions(part) for part in components(pot)]
+        pot = scaled(as_potential(parts), amplitude_of_sum(pot))
     return snapshot(pot)
 
 

@@ -10,6 +10,7 @@ __all__ = [
     "amplitude_of_sum",
     "in_three_dimensions",
     "normalize_if_asked",
+    "scaled",
     "set_amplitude",
 ]
 
@@ -39,4 +40,9 @@ def amplitude_of_sum(pot: Any) -> float:
 
 def in_three_dimensions(part: Any) -> Any:
     """The potential behind a planar view; anything else as it is."""
-    return vars(part)["_Pot"] * amplitude(part) if "_Pot" in vars(part) else part
+    return scaled(vars(part)["_Pot"], amplitude(part)) if "_Pot" in vars(part) else part
+
+
+def scaled(pot: Any, factor: float) -> Any:
+    """galpy's product is a deep copy, which a factor of 1 need not pay for."""
+    return pot if factor == 1 else pot * factor
