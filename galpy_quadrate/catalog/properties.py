@@ -152,13 +152,15 @@ def _elements(q: Any, observer: Observer) -> dict[str, Any]:
     natural = {"use_physical": False}
     gyr = time_in_Gyr(observer.vo, observer.ro)
     scales = {u.kpc: observer.ro, _ACTION: observer.ro * observer.vo, u.Gyr: gyr}
-    elements = {"e": q.e(), "m": q.m(), "k": q.k(), "ecc": q.e(k=1)}
-    for name in ("ell", "rperi", "rap", "jr", "jp", "jz", "Tr"):
-        elements[name] = getattr(q, name)(**natural) * scales[UNITS[name]]
+    # A large batch is solved afresh for each question, so as many as possible are asked at once.
+    table, elements = q.to_table(**natural), {"ecc": q.e(k=1)}
+    for name in UNITS.keys() & table.colnames:
+        elements[name] = np.asarray(table[name]).reshape(q.shape) * scales.get(UNITS[name], 1.0)
     nearest, period = q.time_to_phase(0.0, **natural) * gyr, elements["Tr"]
     elements["t_last_peri"] = np.where(nearest <= 0, nearest, nearest - period)
     elements["t_next_peri"] = np.where(nearest > 0, nearest, nearest + period)
-    return {name: elements[name] for name in UNITS} | {"bound": q.bound()}
+    bound = np.asarray(table["bound"]).reshape(q.shape)
+    return {name: elements[name] for name in UNITS} | {"bound": bound}
 
 
 def _percentile(ranked: Array, percent: float) -> Array:
