@@ -7,14 +7,12 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 from galpy.util import coords
-from numpy.typing import NDArray
 
 from .._galpy.observer import Observer
+from ..core.jit import Array
 from ..tables import FIELDS
-from ..tables.fields import SUN_THROUGH_LSR
+from ..tables.fields import added_velocity
 from .reading import CORRELATED, NEEDED
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -98,6 +96,6 @@ class Measurements:
             turned = coords.pmllpmbb_to_pmrapmdec(ones, 0 * ones, lon, lat, degree=True, epoch=None)
             cos, sin = turned.T[:, :, None]
             east, north = cos * east - sin * north, sin * east + cos * north
-        sun = {"vlos": np.zeros(3), "vlsr": SUN_THROUGH_LSR, "vgsr": observer.state()[1]}
+        sun = added_velocity(self.fields[3], observer.state()[1])
         towards = coords.lbd_to_XYZ(lon, lat, np.ones(len(lon)), degree=True)
-        return east, north, velocity - (towards @ sun[self.fields[3]])[:, None]
+        return east, north, velocity - (towards @ sun)[:, None]

@@ -31,6 +31,14 @@ _atan_rest = polynomial([(-1) ** n / (2 * n + 1) for n in range(1, 20)])
 
 
 @inlined
+def add_to_parts(high: Lanes, low: Lanes, step: Lanes) -> tuple[Lanes, Lanes]:
+    """Add to a number kept as two doubles, the second taking the rounding. Floats work too."""
+    total = high + step
+    taken = total - high
+    return total, low + ((high - (total - taken)) + (step - taken))
+
+
+@inlined
 def exp(x: Lanes) -> Lanes:
     """For |x| < 700."""
     doublings = nearest(x * (1 / _LN2_HIGH))

@@ -223,11 +223,6 @@ def first_from_top(builder: Any, mask: Any) -> Any:
 
 
 @_primitive(types.float64)
-def total(builder: Any, a: Any) -> Any:
-    return _reduce(builder, a, builder.fadd)
-
-
-@_primitive(types.float64)
 def largest(builder: Any, a: Any) -> Any:
     return _reduce(builder, a, lambda x, y: _greater(builder, x, y))
 

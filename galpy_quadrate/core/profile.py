@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 
 from . import layout as at
+from .elementary import add_to_parts
 from .jit import Array, aligned, helper, kernel
 from .lanes import WIDTH, load, spread, store
 from .layout import DEGREE, PAD, ROW, Table
@@ -40,7 +41,7 @@ class Profile:
     """
 
     def __init__(
-        self, force: Force, domain: tuple[float, float] = (0.0, math.inf), reach: float = at.OVERLAP
+        self, force: Force, domain: tuple[float, float], reach: float = at.OVERLAP
     ) -> None:
         self.force, self._domain = force, domain
         with np.errstate(all="ignore"):
@@ -96,10 +97,8 @@ def _tabulate(fits: Array, reach: float) -> Table:
 
 @helper
 def _add(high: float, low: float, step: float) -> tuple[float, float]:
-    """Add to a number kept as two doubles."""
-    rough = high + step
-    taken = rough - high
-    low += (high - (rough - taken)) + (step - taken)
+    """A running sum, whose second part must not be left to grow."""
+    rough, low = add_to_parts(high, low, step)
     high = rough + low
     return high, low - (high - rough)
 

@@ -10,8 +10,9 @@ from . import layout as at
 from .circular import find_mean_forces
 from .elementary import exp
 from .jit import Array, kernel
-from .lanes import WIDTH, columns, count, gather, larger, smaller, spread, sqrt, store, where
+from .lanes import WIDTH, count, gather, larger, smaller, spread, sqrt, store, where
 from .layout import ROW, Table
+from .lookup import rows_of
 from .profile import Profile
 from .radial import RadialOrbits, padded
 from .tiles import Tiles
@@ -126,7 +127,7 @@ def _guess(
             g = gather(edges, trial + at.EDGE_G * size)
             j = where(g <= lam * lam * gather(edges, trial + at.EDGE_INVERSE_R2 * size), trial, j)
             stride /= 2
-        head, tail = columns(panels, j * ROW, 0), columns(panels, j * ROW, WIDTH)
+        head, tail = rows_of(panels, j)
         reach = at.OVERLAP * (head[at.CENTRE] - gather(edges, j + at.EDGE_X * size))
         s = change = g = bend = spread(0.0)
         for _ in range(5):

@@ -4,7 +4,7 @@ import math
 
 from . import layout as at
 from .brackets import scan_edges, walk_panels
-from .elementary import atan2, exp, log_parts
+from .elementary import add_to_parts, atan2, exp, log_parts
 from .jit import Array, helper, inlined, kernel
 from .lanes import (
     WIDTH,
@@ -69,13 +69,6 @@ def find_turning_points(table: Table, orbits: Array, scratch: Array) -> None:
 
 
 @inlined
-def _add(high: Lanes, low: Lanes, step: Lanes) -> tuple[Lanes, Lanes]:
-    total = high + step
-    taken = total - high
-    return total, low + ((high - (total - taken)) + (step - taken))
-
-
-@inlined
 def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
     """The start's logarithm, panel and energy, and v_r^2 at either limit of that panel."""
     panels, edges, _, facts = table
@@ -94,10 +87,10 @@ def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
     offset = (x_high - centre) + x_low
     rise = rise_in(rows, offset)
     step = rise + kinetic
-    radial_high, radial_low = _add(base, low, rise + 0.5 * radial * radial)
+    radial_high, radial_low = add_to_parts(base, low, rise + 0.5 * radial * radial)
     store(orbits, at.RADIAL_ENERGY_HIGH * size + i, radial_high)
     store(orbits, at.RADIAL_ENERGY_LOW * size + i, radial_low)
-    high, low = _add(base, low, step)
+    high, low = add_to_parts(base, low, step)
     excess = (high - facts[at.INFINITY_HIGH]) + (low - facts[at.INFINITY_LOW])
     marginal = abs(excess) < _MARGINAL * kinetic
     store(orbits, at.X_HIGH * size + i, x_high)
@@ -125,14 +118,13 @@ def _bracket(table: Table, orbits: Array, i: int, side: int, scratch: Array) -> 
     store(scratch, (row + _GUESS) * WIDTH, spread(0.0))
     store(orbits, missing * orbits.shape[1] + i, spread(0.0))
     # Across very small panels, rounding hides where v_r^2 changes sign from all but the walk.
-    simple = (abs(load(scratch, (row + _FORBIDDEN) * WIDTH)) > 1e-4) & (
-        spread(facts[at.SINGLE_WELL]) > 0.0
-    )
+    least_reach = 1e-4 if facts[at.SINGLE_WELL] else math.inf
+    simple = abs(load(scratch, (row + _FORBIDDEN) * WIDTH)) > least_reach
     pending = beyond > where(simple, 0.0, -math.inf)
     n = first(pending)
     while n < WIDTH:
         reach = scratch[row + _FORBIDDEN, n]
-        if facts[at.SINGLE_WELL] and abs(reach) > 1e-4:
+        if abs(reach) > least_reach:
             j, allowed, forbidden, guess = scan_edges(table, orbits, i + n, side, reach)
         else:
             j, allowed, forbidden, guess = walk_panels(table, orbits, i + n, side, reach)

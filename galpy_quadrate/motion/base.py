@@ -24,6 +24,11 @@ class Cycle(NamedTuple):
     period: Array
     azimuth: Array
 
+    def frequencies(self, Lz: Array) -> tuple[Array, Array, Array]:
+        """Radial, azimuthal and vertical, as in galpy."""
+        vertical = self.azimuth / self.period
+        return 2 * np.pi / self.period, np.where(Lz < 0, -vertical, vertical), vertical
+
 
 class Place(NamedTuple):
     """Points on each orbit. Time and azimuth are unwrapped, and zero at the nearest pericentre."""
@@ -159,9 +164,7 @@ class Motion(ABC):
         return plane.real, plane.imag, self.Lz
 
     def frequencies(self, timed: bool = False) -> tuple[Array, Array, Array]:
-        _, period, azimuth = self.timed_cycle() if timed else self.cycle()
-        vertical = azimuth / period
-        return 2 * np.pi / period, np.where(self.Lz < 0, -vertical, vertical), vertical
+        return (self.timed_cycle() if timed else self.cycle()).frequencies(self.Lz)
 
     def angles(self) -> tuple[Array, Array, Array]:
         time, azimuth = self.start()

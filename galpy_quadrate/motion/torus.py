@@ -8,6 +8,7 @@ from ..core.jit import Array
 from ..core.profile import Profile
 from ..core.radial import RadialOrbits
 from ..core.tori import find_tori
+from .base import Cycle
 
 __all__ = ["Tori"]
 
@@ -22,10 +23,7 @@ class Tori:
         self._radial = RadialOrbits(profile.table, radius, speed, self._momentum / radius)
 
     def frequencies(self) -> tuple[Array, Array, Array]:
-        totals = self._radial.totals(with_series=True)
-        vertical = totals[at.AZIMUTH] / totals[at.PERIOD]
-        azimuthal = np.where(self._jphi < 0, -vertical, vertical)
-        return 2 * np.pi / totals[at.PERIOD], azimuthal, vertical
+        return Cycle(*self._radial.totals(with_series=True)[:3]).frequencies(self._jphi)
 
     def states(self, radial: Array, azimuthal: Array, vertical: Array) -> Array:
         """(n, nt, 6) states, with phi in [0, 2 pi), at angles of shape (n, nt)."""

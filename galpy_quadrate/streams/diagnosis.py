@@ -22,7 +22,7 @@ class Diagnosis:
         self._sigmas_off = misses / likelihood.sigmas(values)
         self._pulls = parameters.pulls(values)
         self.chi2 = float(np.sum(self._sigmas_off**2) + np.sum(self._pulls**2))
-        self.dof = len(misses) + parameters.constraints - len(parameters.free)
+        self.dof = likelihood.dof
 
         self.warnings: list[str] = []
         self.unconstrained: list[int] = []

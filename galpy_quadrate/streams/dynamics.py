@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from .._galpy.potentials import as_potential, radial_force
+from .._galpy.potentials import as_potential, domain, radial_force
 from ..core import layout as at
 from ..core.jit import Array
 from ..core.lazy import lazy
@@ -19,12 +19,13 @@ class Field:
     """A potential, sampled only as widely as its orbits turn out to need."""
 
     def __init__(self, pot: Any) -> None:
-        self._force = radial_force(as_potential(pot))
+        self._pot = as_potential(pot)
+        self._force = radial_force(self._pot)
         self.galactic = table_between(self._force, _INNER, _OUTER)
 
     @lazy
     def whole(self) -> at.Table:
-        return Profile(self._force).table
+        return Profile(self._force, domain(self._pot)).table
 
 
 class Path:

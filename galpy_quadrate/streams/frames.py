@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from astropy import coordinates
 from astropy import units as u
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..core.jit import Array
 from ..tables.fields import key
-
-Array = NDArray[np.float64]
 
 GREAT_CIRCLE = "great-circle"
 STREAM_FRAMES = ("magellanic", "gd1")

@@ -65,6 +65,10 @@ class Likelihood:
                 )
         self._fixed_log_scale = self._log_scale(self.parameters.start)
 
+    @property
+    def dof(self) -> int:
+        return len(self.observed) + self.parameters.constraints - len(self.parameters.free)
+
     def sigmas(self, values: Array) -> Array:
         sigmas = self.errors.copy() if self.scattered else self.errors
         for index, span in self.scattered.items():

@@ -7,7 +7,7 @@ import numpy as np
 from astropy import units as u
 
 from ..tables import FIELDS
-from .frames import Array, StreamFrame, unit_vectors
+from .frames import Array, StreamFrame, angles, unit_vectors
 from .quantities import check_names, has_length, number
 from .sky import KMS_PER_KPC_MASYR
 
@@ -132,8 +132,8 @@ class Parameters:
         return [*(self.names[index] for index in self.constrained), *on_sky]
 
     def ra_dec(self, lat: float) -> Array:
-        x, y, z = unit_vectors(self.lon, lat) @ self.frame.axes
-        return np.degrees([np.arctan2(y, x) % (2 * np.pi), np.arctan2(z, np.hypot(x, y))])
+        ra, dec = angles(unit_vectors(self.lon, lat) @ self.frame.axes)
+        return np.array([ra % 360, dec])
 
     def sky_slope(self, lat: float) -> Array:
         """d(ra, dec) / d(lat)."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._galpy.observer import Observer
-from ..tables.fields import SUN_THROUGH_LSR
+from ..tables.fields import added_velocity
 from . import sky
 from .frames import Array, StreamFrame
 from .quantities import MOTIONS
@@ -61,9 +61,5 @@ def _probe(
             own = frame if frame_name is None else StreamFrame.of(frame_name)
             eastward = sky.EAST if own.handedness == frame.handedness else sky.WEST
             return sky.NORTH if name == north else eastward, frame.axes @ own.axes[2]
-    added = {
-        "vlos": np.zeros(3),
-        "vlsr": SUN_THROUGH_LSR,
-        "vgsr": observer.state()[1] if gsr_sun is None else gsr_sun,
-    }
-    return sky.VELOCITY, from_galactic(frame) @ added[name]
+    added = added_velocity(name, observer.state()[1] if gsr_sun is None else gsr_sun)
+    return sky.VELOCITY, from_galactic(frame) @ added

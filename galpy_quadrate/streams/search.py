@@ -38,10 +38,10 @@ def _is_good(likelihood: Likelihood, minimum: Minimum) -> bool:
     parameters = likelihood.parameters
     values, scatters = minimum.values.copy(), parameters.of_scatter
     values[scatters] = np.minimum(values[scatters], parameters.start[scatters])
-    dof = len(likelihood.observed) + parameters.constraints - len(parameters.free)
     chi2 = np.sum(likelihood.residuals(values) ** 2)
     ran_away = (np.abs(values - parameters.start) > 3 * parameters.scale).any()
-    return minimum.converged and not ran_away and bool(stats.chi2.sf(chi2, max(dof, 1)) > 0.01)
+    plausible = stats.chi2.sf(chi2, max(likelihood.dof, 1)) > 0.01
+    return minimum.converged and not ran_away and bool(plausible)
 
 
 def _grown(likelihood: Likelihood, start: Array, max_steps: int) -> Array:

@@ -63,7 +63,7 @@ DISTANCES = ("distance", "distance_modulus", "parallax")
 VELOCITIES = ("vlos", "vlsr", "vgsr")
 
 # (U, V, W) in km/s. The LSR is the kinematic one of radio astronomy, astropy's LSRK.
-SUN_THROUGH_LSR = np.array([10.270593, 15.317401, 7.739002])
+_SUN_THROUGH_LSR = np.array([10.270593, 15.317401, 7.739002])
 
 # These say that a column is a velocity, but not relative to what.
 UNLABELLED_VELOCITIES = ("rv", "vrad", "vr", "radvel", "velocity", "vel", "vsys", "v")
@@ -91,6 +91,11 @@ _UNIT_ALIASES = {
     **dict.fromkeys(("masyr", "mas/yr", "mas/year", "mas/y", "masyr-1"), MASYR),
     **{"kpc": u.kpc, "pc": u.pc, "mpc": u.Mpc, "mas": u.mas, "mag": u.mag, "rad": u.rad},
 }
+
+
+def added_velocity(convention: str, sun_through_galaxy: Any) -> Any:
+    """The (U, V, W) by which one of VELOCITIES exceeds the heliocentric velocity."""
+    return {"vlos": np.zeros(3), "vlsr": _SUN_THROUGH_LSR, "vgsr": sun_through_galaxy}[convention]
 
 
 def key(label: str) -> str:
