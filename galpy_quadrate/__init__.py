@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _moved  # noqa: F401 - lets old pickles find their classes
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:

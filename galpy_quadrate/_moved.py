@@ -1,0 +1,59 @@
+"""Where the classes that stored pickles name are now.
+
+A module that is gone is stood in for when it is imported. One that remains, but has lost a name,
+ends with `__getattr__ = former_names(__name__)`.
+"""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+_PREFIX = "galpy_quadrate."
+
+# The old path and the new, both within the package. None stands for a class that is no more: it
+# opens as a bare namespace of its attributes, for its owner's __setstate__ to read.
+MOVED: dict[str, str | None] = {
+    # Orbits and galpy
+    # Potentials and transformations
+    # Streams
+    # Tables
+}
+
+
+def resolve(path: str | None) -> Any:
+    if path is None:
+        return SimpleNamespace
+    module, name = (_PREFIX + path).rsplit(".", 1)
+    return getattr(import_module(module), name)
+
+
+def former_names(module: str) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which finds what used to be in it."""
+
+    def find(name: str) -> Any:
+        path = f"{module}.{name}".removeprefix(_PREFIX)
+        if path not in MOVED:
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        return resolve(MOVED[path])
+
+    return find
+
+
+class _FormerModules:
+    """An importer, asked only for modules that no other has found."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        known = any((_PREFIX + old).startswith(f"{name}.") for old in MOVED)
+        return ModuleSpec(name, self, is_package=True) if known else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = former_names(module.__name__)
+
+
+sys.meta_path.append(_FormerModules())
