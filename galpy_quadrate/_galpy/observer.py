@@ -2,18 +2,20 @@
 
 import json
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from astropy import units
+from astropy import coordinates, units
 from galpy.orbit import Orbit
 from galpy.util import coords
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["Observer", "named_objects"]
+__all__ = ["Observer", "named_objects", "sky_angles", "sky_axes"]
 
 _SOLAR_MOTIONS = ("schoenrich", "dehnen", "hogg")
+_KMS = (units.au / units.yr).to(units.km / units.s)  # 1 mas/yr at 1 kpc
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,22 @@ class Observer:
 
     def orbit(self, seen: ArrayLike) -> Any:
         """The Orbit with this (ra, dec, distance, pmra, pmdec, vlos) along the last axis."""
-        seen = np.array(seen, dtype=float)
+        ra, dec, *rest = np.moveaxis(np.asarray(seen, dtype=float), -1, 0)
+        return self.orbit_along(sky_axes(ra, dec, "icrs"), *rest)
+
+    def orbit_along(self, axes: Any, distance: Any, east: Any, north: Any, vlos: Any) -> Any:
+        """The Orbit with these proper motions and this velocity along its `sky_axes`.
+
+        galpy is handed a velocity in space: it turns proper motions wrongly at a Galactic pole.
+        """
+        speeds = (vlos, _KMS * distance * east, _KMS * distance * north)
+        velocity = sum(speed[..., None] * axes[..., i, :] for i, speed in enumerate(speeds))
+        parts = (*sky_angles(axes[..., 0, :]), distance, *np.moveaxis(velocity, -1, 0))
+        state = np.stack(np.broadcast_arrays(*parts), axis=-1)
+        state[~np.isfinite(state).all(axis=-1)] = np.nan
         settings = {**vars(self), "solarmotion": np.array(self.solarmotion)}
-        orbit = Orbit(seen.reshape(-1, 6), radec=True, **settings)
-        orbit.reshape(seen.shape[:-1])
+        orbit = Orbit(state.reshape(-1, 6), lb=True, uvw=True, **settings)
+        orbit.reshape(state.shape[:-1])
         return orbit
 
     def state(self) -> NDArray[np.float64]:
@@ -72,6 +86,29 @@ class Observer:
             f"ro = {self.ro:g} kpc, vo = {self.vo:g} km/s, zo = {self.zo:g} kpc, "
             f"solarmotion = ({motion}) km/s"
         )
+
+
+def sky_axes(lon: ArrayLike, lat: ArrayLike, frame: str) -> NDArray[np.float64]:
+    """Rows of Galactic unit vectors: away from the Sun, east and north in "icrs" or "galactic".
+
+    At a pole, east and north are their limits along the meridian `lon`. Angles are in degrees.
+    """
+    lon, lat = np.broadcast_arrays(np.radians(lon), np.radians(lat))
+    x, y, cos, sin = np.cos(lon), np.sin(lon), np.cos(lat), np.sin(lat)
+    axes = np.array([[cos * x, cos * y, sin], [-y, x, 0 * x], [-sin * x, -sin * y, cos]])
+    return np.moveaxis(axes, (0, 1), (-2, -1)) @ _to_galactic(frame).T
+
+
+def sky_angles(towards: Any, frame: str = "galactic") -> tuple[Any, Any]:
+    """The longitude and latitude in `frame`, in degrees, of Galactic vectors."""
+    x, y, z = np.moveaxis(towards @ _to_galactic(frame), -1, 0)
+    return np.degrees(np.arctan2(y, x)) % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+
+
+@cache
+def _to_galactic(frame: str) -> NDArray[np.float64]:
+    basis = coordinates.SkyCoord(coordinates.CartesianRepresentation(np.eye(3)), frame=frame)
+    return basis.galactic.cartesian.xyz.value
 
 
 def named_objects() -> dict[str, Any]:

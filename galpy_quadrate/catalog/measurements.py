@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.table import Table
-from galpy.util import coords
 
-from .._galpy.observer import Observer
+from .._galpy.observer import Observer, sky_angles, sky_axes
 from ..core.jit import Array
 from ..tables import FIELDS
 from ..tables.fields import added_velocity
 from .reading import CORRELATED, NEEDED
+
+# Beyond this latitude, rounding in ra and dec would turn the axes that a measured l defines.
+_POLAR_CAP = 89.0
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Measurements:
     """One row an object. `fields` names the distance, two proper motions and the velocity."""
 
     fields: tuple[str, ...]
-    position: Array  # ra, dec
+    position: Array  # in the frame of the proper motions
     values: Array
     lower: Array  # NaN where the error is not known
     upper: Array
@@ -48,6 +50,11 @@ class Measurements:
         correlations = np.nan_to_num(columns(pairs, [u.one] * 3))
         correlations *= [set(pair) <= set(fields) for pair in CORRELATED]
         position = columns(["ra", "dec"], [u.deg] * 2)
+        if fields[1] == "pml":
+            position = np.transpose(sky_angles(sky_axes(*position.T, "icrs")[:, 0]))
+            own = columns(["l", "b"], [u.deg] * 2)
+            polar = np.abs(position[:, 1]) > _POLAR_CAP
+            position = np.where((polar & np.isfinite(own).all(axis=1))[:, None], own, position)
         values, lower, upper = (
             columns([f + end for f in fields], units) for end in ("", "_em", "_ep")
         )
@@ -73,7 +80,6 @@ class Measurements:
 
     def orbits(self, values: Array, observer: Observer) -> Any:
         """An Orbit of shape (objects, samples); NaN where a value is, or no distance results."""
-        ra, dec = np.broadcast_arrays(*self.position.T[:, :, None], values[..., 0])[:2]
         distance, east, north, velocity = np.moveaxis(values, -1, 0)
         with np.errstate(all="ignore"):
             if self.fields[0] == "parallax":
@@ -81,21 +87,8 @@ class Measurements:
             elif self.fields[0] == "distance_modulus":
                 distance = 10 ** (distance / 5 - 2)
             distance = np.where((distance > 0) & (distance < np.inf), distance, np.nan)
-            if self.fields[1:] != ("pmra", "pmdec", "vlos"):
-                east, north, velocity = self._heliocentric_icrs(east, north, velocity, observer)
-            seen = np.stack([ra, dec, distance, east, north, velocity], axis=-1)
-            seen[~np.isfinite(seen).all(axis=-1)] = np.nan
-            return observer.orbit(seen)
-
-    def _heliocentric_icrs(
-        self, east: Array, north: Array, velocity: Array, observer: Observer
-    ) -> tuple[Array, Array, Array]:
-        lon, lat = coords.radec_to_lb(*self.position.T.copy(), degree=True, epoch=None).T
-        if self.fields[1] == "pml":
-            ones = np.ones(len(lon))
-            turned = coords.pmllpmbb_to_pmrapmdec(ones, 0 * ones, lon, lat, degree=True, epoch=None)
-            cos, sin = turned.T[:, :, None]
-            east, north = cos * east - sin * north, sin * east + cos * north
-        sun = added_velocity(self.fields[3], observer.state()[1])
-        towards = coords.lbd_to_XYZ(lon, lat, np.ones(len(lon)), degree=True)
-        return east, north, velocity - (towards @ sun)[:, None]
+            axes = sky_axes(*self.position.T, "icrs" if self.fields[1] == "pmra" else "galactic")
+            sun = axes[:, 0] @ added_velocity(self.fields[3], observer.state()[1])
+            return observer.orbit_along(
+                axes[:, None], distance, east, north, velocity - sun[:, None]
+            )

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import SkyCoord
 from astropy.table import QTable, Table
 from galpy.orbit import Orbit
 
+from .._galpy.observer import sky_angles, sky_axes
 from ..tables import FIELDS, ColumnChoices, Reader, Report, UnitChoices
 from ..tables.fields import DISTANCES, VELOCITIES
 from .named import bundled_table, is_bundled
@@ -25,6 +25,7 @@ NEEDED: dict[str, list[Sequence[str]]] = {
     "the line-of-sight velocity": [(field,) for field in VELOCITIES],
 }
 CORRELATED = [("parallax", "pmra"), ("parallax", "pmdec"), ("pmra", "pmdec")]
+_AT_THE_POLE = 2e-5  # degrees: within the rounding of a position with five decimals
 
 
 def read_catalog(
@@ -116,8 +117,29 @@ def _read(reader: Reader) -> QTable:
         field = f"{first}_{second}_corr"
         if {first, second} <= set(catalog.colnames) and reader.has(field):
             catalog[field] = reader.values(field)
-    if "l" in catalog.colnames:
-        icrs = SkyCoord(catalog["l"], catalog["b"], frame="galactic").icrs
-        catalog["l"], catalog["b"] = icrs.ra.deg * u.deg, icrs.dec.deg * u.deg
-        catalog.rename_columns(["l", "b"], ["ra", "dec"])
+    _complete_position(catalog, reader)
     return catalog
+
+
+def _complete_position(catalog: QTable, reader: Reader) -> None:
+    """Gives ra and dec, and keeps the longitude that says where the proper motions point."""
+    given = ("ra", "dec", "icrs") if "ra" in catalog.colnames else ("l", "b", "galactic")
+    lon, lat, frame = (
+        ("ra", "dec", "icrs") if "pmra" in catalog.colnames else ("l", "b", "galactic")
+    )
+    towards = sky_axes(catalog[given[0]].value, catalog[given[1]].value, given[2])[:, 0]
+    if given[0] == "l":
+        catalog.add_columns(sky_angles(towards, "icrs") * u.deg, [1, 1], ["ra", "dec"])
+        if lon == "ra":
+            catalog.remove_columns(["l", "b"])
+    polar = 90 - np.abs(sky_angles(towards, frame)[1])
+    if lon == given[0] or not (polar < 1).any():
+        return
+    stated = np.zeros(len(catalog), dtype=bool)
+    if lon == "l" and reader.has("l", "b"):
+        catalog["l"], catalog["b"] = reader.values("l") * u.deg, reader.values("b") * u.deg
+        stated = np.isfinite(catalog["l"] + catalog["b"])
+    lost = (polar < _AT_THE_POLE) & ~stated
+    reason = f"at a pole, the proper motion has no direction unless {lon} and {lat} are given"
+    reader.reject_others(lost, reason)
+    catalog["pmra" if lon == "ra" else "pml"][lost] = np.nan
