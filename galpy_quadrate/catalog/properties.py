@@ -11,8 +11,9 @@ from galpy.potential import MWPotential2014
 from galpy.util.conversion import get_physical, time_in_Gyr
 
 from .._galpy.observer import Observer
+from .._galpy.potentials import as_potential, components
 from ..orbit import QuadratedOrbit
-from ..potentials.sphericalized import sphericalize
+from ..potentials.sphericalized import SphericalizedPotential, sphericalize
 from ..tables import Report
 from ..tables.progress import progress_bar
 from .measurements import Array, Measurements
@@ -31,6 +32,7 @@ UNITS = {
 # What an unbound orbit lacks still has a rank among the samples: beyond every bound one's.
 _UNBOUND_LIMITS = {"jr": np.inf, "Tr": np.inf, "t_last_peri": -np.inf, "t_next_peri": np.inf}
 _ORBITS_AT_ONCE = 100_000
+_UNFAIR_WITHIN = 3.0  # kpc; measured by docs/scripts/sphericalize_accuracy.py
 
 
 @cache
@@ -92,6 +94,13 @@ def orbit_table(
     names, problems = catalog["name"], []
     if (lost := columns.pop("placed") & np.isnan(columns["rperi"])).any():
         problems.append(f"{listed(names, lost)}: no orbit; it may fall into the centre")
+    averaged = any(isinstance(p, SphericalizedPotential) for p in components(as_potential(pot)))
+    if averaged and (inner := columns["rperi"] < _UNFAIR_WITHIN).any():
+        problems.append(
+            f"{inner.sum()} of {len(names)} pericentres ({listed(names, inner)}) lie within "
+            f"{_UNFAIR_WITHIN:g} kpc, where a sphericalised Galaxy is off by tens of per cent; use "
+            "--flattened (in Python, the potential itself, such as pot=MWPotential2014)"
+        )
     if samples:
         problems += missing_errors(measured, names)
         if (thinned := columns.pop("thinned")).any():

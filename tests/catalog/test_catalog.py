@@ -69,7 +69,8 @@ def test_satellites_in_the_default_potential_agree_with_integration():
 
 def test_the_local_volume_database_agrees_with_integration(shared):
     path = shared / "data/lvdb_dwarf_mw_6d.csv"
-    table, given = orbit_table(path, samples=100), QTable.read(path)
+    with pytest.warns(TableWarning, match=r"1 of 55 pericentres \(Tucana III\)"):
+        table, given = orbit_table(path, samples=100), QTable.read(path)
     columns = ("ra", "dec", "distance", "pmra", "pmdec", "vlos_systemic")
     orbits = Orbit(np.transpose([given[name] for name in columns]), radec=True)
     # galpy's C code reads the averaged disc from a cubic table, whose kinks make the energy drift.
@@ -98,6 +99,22 @@ def test_every_column_in_the_isochrone_with_another_sun():
     np.testing.assert_allclose(table["ecc"], (rap - rperi) / (rap + rperi))
     np.testing.assert_allclose((table["ell"] / rperi).value ** k, 1 + table["e"])
     np.testing.assert_allclose((table["ell"] / rap).value ** k, 1 - table["e"])
+
+
+@pytest.mark.parametrize("heavier", [None, 1.3])
+def test_pericentres_where_the_sphere_is_unfair_are_counted(heavier):
+    pot = heavier and sphericalize(MWPotential2014[1] * heavier) + MWPotential2014[2]
+    with pytest.warns(TableWarning, match="within 3 kpc.*--flattened") as caught:
+        table = orbit_table("MW globular clusters", pot)
+    count = (table["rperi"] < 3 * u.kpc).sum()
+    assert f"{count} of 161 pericentres" in str(caught[0].message)
+    assert heavier or count == 111
+
+
+def test_a_true_sphere_is_fair_everywhere():
+    table = orbit_table("MW globular clusters", NFWPotential(normalize=1, a=2))
+    assert (table["rperi"] < 3 * u.kpc).any()
+    assert table.meta["report"]["problems"] == []
 
 
 def test_an_unbound_object_has_one_pericentre():

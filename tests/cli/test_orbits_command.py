@@ -68,7 +68,8 @@ def test_a_file_with_a_bad_row(run, refusal):
 def test_the_local_volume_database(run, shared):
     result = run(f"orbits '{shared}/data/lvdb_dwarf_mw_6d.csv' --samples 1000 --output out.ecsv")
     table = QTable.read("out.ecsv")
-    assert (result.status, result.err, len(table)) == (0, "", 55)
+    assert (result.status, result.err.count("\n"), len(table)) == (0, 1, 55)
+    assert "1 of 55 pericentres (Tucana III)" in result.err
     assert np.all((table["rperi_p16"] < table["rperi_p50"]) & (table["rperi"] < table["rperi_p84"]))
 
 
