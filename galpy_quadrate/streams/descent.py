@@ -35,15 +35,14 @@ def jacobian(
     parameters: Parameters,
     central: bool = True,
 ) -> Array:
-    """By differences; one-sided where the other side is out of bounds or has no orbit."""
+    """In the steps of `moved`; one-sided where the other side is out of bounds or has no orbit."""
     here = function(values)
     slopes = np.zeros((len(here), len(indices)))
     for column, index in enumerate(indices):
         step = _STEP * (10 if central else 1) * max(parameters.scale[index], abs(values[index]))
         sides = []
         for signed in (step, -step):
-            moved = values.copy()
-            moved[index] += signed
+            moved = parameters.moved(values, index, signed)
             if parameters.allows(moved) and np.isfinite(there := function(moved)).any():
                 sides.append((there - here) / signed)
                 if not central:
@@ -70,8 +69,7 @@ def least_squares_from(
 
     # scipy sizes its first step by the size of the start, so that is made 1 in every direction.
     def placed(scaled: Array) -> Array:
-        moved = values.copy()
-        moved[indices] += (scaled - 1) * scale
+        moved = parameters.moved(values, indices, (scaled - 1) * scale)
         return np.clip(moved, parameters.lower, parameters.upper)
 
     ends = [(end - values)[indices] / scale + 1 for end in (parameters.lower, parameters.upper)]

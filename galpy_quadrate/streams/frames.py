@@ -11,6 +11,7 @@ from astropy import units as u
 from numpy.typing import ArrayLike
 
 from ..core.jit import Array
+from ..core.lazy import lazy
 from ..tables.fields import key
 
 GREAT_CIRCLE = "great-circle"
@@ -76,7 +77,7 @@ class StreamFrame:
             centre = points[0]
         return cls(GREAT_CIRCLE, _axes_about(pole, centre))
 
-    @property
+    @lazy
     def handedness(self) -> float:
         """-1 if longitude runs clockwise about the pole, as in some Sagittarius frames."""
         return float(np.sign(np.linalg.det(self.axes)))

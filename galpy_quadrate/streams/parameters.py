@@ -1,11 +1,14 @@
 """The numbers that a stream's model depends on: their order, starts, constraints and bounds."""
 
+import cmath
+import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from astropy import units as u
 
+from ..core.lazy import lazy
 from ..tables import FIELDS
 from .frames import Array, StreamFrame, angles, unit_vectors
 from .quantities import check_names, has_length, number
@@ -113,6 +116,46 @@ class Parameters:
         values = self.start.copy()
         values[self.free] = vector
         return values
+
+    def moved(self, values: Array, indices: Any, steps: Any) -> Array:
+        """The values after a step in those at `indices`.
+
+        East and north swing round as the point passes a celestial pole. So a free proper motion
+        keeps its direction on the sky, and is stepped along the east and north of the start.
+        """
+        moved = values.copy()
+        motion = moved[PMRA : PMDEC + 1].view(complex)
+        motion /= self._swing(moved[LAT])
+        moved[indices] += steps
+        motion *= self._swing(moved[LAT])
+        return moved
+
+    def slopes_of_moved(self, values: Array) -> Array:
+        """d(values) / d(steps), as a square matrix."""
+        slopes, lat = np.eye(len(values)), values[LAT]
+        if self._motion_is_free:
+            swing = self._swing(lat)
+            rate = np.radians(self.sky_slope(lat)[0]) * np.sin(np.radians(self.ra_dec(lat)[1]))
+            slopes[PMRA, [LAT, PMRA, PMDEC]] = rate * values[PMDEC], swing.real, -swing.imag
+            slopes[PMDEC, [LAT, PMRA, PMDEC]] = -rate * values[PMRA], swing.imag, swing.real
+        return slopes
+
+    @lazy
+    def _motion_is_free(self) -> bool:
+        ends = np.array([self.lower, self.upper])[:, [PMRA, PMDEC]]
+        return bool(self.widths[[LAT, PMRA, PMDEC]].all() and np.isinf(ends).all())
+
+    def _swing(self, lat: float) -> complex:
+        """The factor on pmra + i pmdec when the point is carried from the start to `lat`."""
+        if not self._motion_is_free:
+            return 1.0
+        x, y, z = self.frame.axes[:, 2].tolist()
+        pole = complex(x, y) * cmath.exp(-1j * math.radians(self.lon))
+        before, after = (
+            math.atan2(pole.imag, z * math.cos(angle) - pole.real * math.sin(angle))
+            for angle in (math.radians(self.start[LAT]), math.radians(lat))
+        )
+        return cmath.exp(1j * self.frame.handedness * (after - before))
 
     def allows(self, values: Array) -> bool:
         ranges = zip(self.lower.tolist(), values.tolist(), self.upper.tolist(), strict=True)

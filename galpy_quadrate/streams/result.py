@@ -55,16 +55,17 @@ class StreamFit:
         self._uncertainty = uncertainty = Uncertainty(likelihood, values)
         self.names = tuple(parameters.names[index] for index in parameters.free)
         self.vector = values[parameters.free]
-        self.covariance = uncertainty.covariance[np.ix_(parameters.free, parameters.free)]
+        errors, covariance = uncertainty.of_values
+        self.covariance = covariance[np.ix_(parameters.free, parameters.free)]
 
         slopes = np.abs(parameters.sky_slope(values[LAT]))
-        on_sky = [slope * uncertainty.errors[LAT] if slope > 1e-8 else 0.0 for slope in slopes]
+        on_sky = [slope * errors[LAT] if slope > 1e-8 else 0.0 for slope in slopes]
         names = ("ra", "dec", *parameters.names)
         self.params, self.errors = (
             {n: parameters.with_unit(n, float(x)) for n, x in zip(names, numbers, strict=True)}
             for numbers in (
                 [*parameters.ra_dec(values[LAT]), *values],
-                [*on_sky, *uncertainty.errors],
+                [*on_sky, *errors],
             )
         )
         self.orbit = tracer.observer.orbit([self.params[name] for name in SEEN])

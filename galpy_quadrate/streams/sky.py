@@ -28,7 +28,7 @@ def _bearing(
     along = y * cos_lon - x * sin_lon
     across = z * cos_lat - sin_lat * (x * cos_lon + y * sin_lon)
     length = math.sqrt(along * along + across * across)
-    return along / length, across / length
+    return (along / length, across / length) if length > 0 else (0.0, 1.0)
 
 
 @kernel

@@ -13,7 +13,10 @@ _FLATTEST = 0.01  # so that the scatters widen an error at most tenfold
 
 
 class Uncertainty:
-    """`errors` and `covariance` cover all the values: 0 if fixed, infinite if undetermined."""
+    """`errors` and `covariance` cover all the values: 0 if fixed, infinite if undetermined.
+
+    They are in the steps of `Parameters.moved`; `of_values` gives those of the values themselves.
+    """
 
     def __init__(self, likelihood: Likelihood, values: Array) -> None:
         parameters = likelihood.parameters
@@ -35,11 +38,17 @@ class Uncertainty:
             self.errors[index] = self._scatter_error(index)
         root = self._with_scatters(self._units[:, None] * directions[known].T / strengths[known])
         self._root = root[self.indices] / self._units[:, None]
-        self.covariance = root @ root.T
-        self.errors = np.where(np.isinf(self.errors), np.inf, np.linalg.norm(root, axis=1))
-        self.errors[self.indices] = self.propagate(np.eye(len(self.indices)))
-        self.covariance[np.isinf(self.errors)] = self.covariance[:, np.isinf(self.errors)] = np.nan
-        np.fill_diagonal(self.covariance, self.errors**2)
+        self.of_values = self._mapped(root, parameters.slopes_of_moved(values))
+        self.errors, self.covariance = self._mapped(root, np.eye(len(values)))
+
+    def _mapped(self, root: Array, slopes: Array) -> tuple[Array, Array]:
+        root = slopes @ root
+        errors = np.where(np.isinf(self.errors), np.inf, np.linalg.norm(root, axis=1))
+        errors[self.indices] = self.propagate(slopes[np.ix_(self.indices, self.indices)])
+        covariance = root @ root.T
+        covariance[np.isinf(errors)] = covariance[:, np.isinf(errors)] = np.nan
+        np.fill_diagonal(covariance, errors**2)
+        return errors, covariance
 
     def propagate(self, gradients: Array) -> Array:
         """The errors of functions, one a row, from their gradients in the values at `indices`."""
@@ -60,7 +69,8 @@ class Uncertainty:
         It is sigmas^2 if the errors are to be believed, and NaN if no orbit lies there.
         """
         likelihood, parameters = self._likelihood, self._likelihood.parameters
-        moved = self._values + sigmas * np.nan_to_num(self.covariance[index]) / self.errors[index]
+        steps = sigmas * np.nan_to_num(self.covariance[index]) / self.errors[index]
+        moved = parameters.moved(self._values, slice(None), steps)
         if not np.isfinite(likelihood.cost(moved)):
             moved = np.where(np.arange(len(moved)) == index, moved, self._values)
         others = self.indices[self.indices != index]

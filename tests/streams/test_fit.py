@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 from galpy.potential import LogarithmicHaloPotential, vcirc
-from streams.mocks import ERRORS, GD1, LMC, SEEN, Mock, halo, nfw, point
+from streams.mocks import ERRORS, GD1, LMC, SEEN, Mock, halo, nfw, point, sightings
 
 from galpy_quadrate import StreamData, StreamModel
 from galpy_quadrate.streams import StreamFrame
@@ -226,3 +226,46 @@ def test_emcee_agrees_with_least_squares(mock):
     chain, errors = sampler.get_chain(discard=100, flat=True), np.sqrt(np.diag(fit.covariance))
     np.testing.assert_allclose((chain.mean(axis=0) - fit.vector) / errors, 0, atol=0.25)
     np.testing.assert_allclose(chain.std(axis=0), errors, rtol=0.15)
+
+
+@pytest.mark.parametrize(
+    ("truth", "guess"),
+    [
+        ((40.0, 89.999), (40.0, 89.999)),
+        ((200.0, -89.9999), (200.0, -89.9999)),
+        ((40.0, 89.5), (10.0, 90.0)),
+        ((40.0, 89.99), (220.0, 89.0)),
+    ],
+    ids=["north", "south", "from the pole itself", "across the pole"],
+)
+def test_a_celestial_pole_is_a_place_like_any_other(truth, guess):
+    motion, times = (30.0, 1.5, -0.8, 50.0), np.linspace(-2, 2, 12)
+    seen = sightings(point((*truth, *motion)), halo(220), times)
+    frame = StreamFrame.through(seen["ra"], seen["dec"])
+    table = Mock.of((*truth, *motion), halo(220), times, frame).table(
+        {"lat": 0.1, "distance": 1.0, "vlos": 3.0}, np.random.default_rng(8)
+    )
+    fit = fitted(table, (*guess, *motion), vc=200.0, frame=frame)
+    elsewhere = fit.track(15.0)[0]
+    away = fitted(table, [elsewhere[name].value for name in SEEN], vc=200.0, frame=frame)
+    assert (fit.converged, fit.unconstrained, fit.warnings) == (True, (), away.warnings)
+    assert fit.chi2 == pytest.approx(away.chi2, abs=1e-5)
+    assert fit.errors["vc"] == pytest.approx(away.errors["vc"], rel=1e-3)
+    assert u.allclose(fit.track()["pmlat_err"], away.track(fit.track()["lon"])["pmlat_err"], 1e-3)
+
+
+@pytest.mark.parametrize("handedness", [1, -1])
+def test_the_covariance_is_that_of_pmra_and_pmdec_where_the_point_ends_up(handedness):
+    truth, times = (40.0, 88.0, 30.0, 1.5, -0.8, 50.0), np.linspace(-2, 2, 12)
+    seen = sightings(point(truth), halo(220), times)
+    axes = StreamFrame.through(seen["ra"], seen["dec"]).axes * [[1], [handedness], [1]]
+    frame = StreamFrame("along", axes)
+    table = Mock.of(truth, halo(220), times, frame).table(ERRORS | {"lat": 0.1})
+    start = point([*frame.to_icrs(frame.from_icrs(*truth[:2])[0], 3.0), *truth[2:]])
+    model = StreamModel(StreamData(table, frame), start, halo, {"vc": 220.0})
+    fit = model.fit()
+    steps = 0.01 * np.linalg.cholesky(fit.covariance).T
+    falls = [
+        model.log_probability(fit.vector) - model.log_probability(fit.vector + s) for s in steps
+    ]
+    np.testing.assert_allclose(falls, 0.01**2 / 2, rtol=0.01)
