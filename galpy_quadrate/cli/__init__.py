@@ -6,7 +6,9 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from .arguments import build_parser
+from .. import __version__
+from . import fit, orbits
+from .options import Parser
 
 __all__ = ["main"]
 
@@ -16,10 +18,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not fail in an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
+    parser = Parser(prog="galpy-quadrate", description="Analytic orbits in spherical potentials.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for command in (orbits, fit):
+        command.add_options(commands)
     try:
-        options = build_parser().parse_args(argv)
+        options = parser.parse_args(argv)
         # galpy takes seconds to load, which --help and a mistyped option need not wait for.
-        status = import_module(f".{options.command}", __name__).run(options)
+        status = import_module(f".{options.command}.command", __name__).run(options)
         sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -16,7 +16,7 @@ from ..catalog.properties import default_potential
 from ..potentials.power_law import PowerLawPotential
 from ..potentials.sphericalized import sphericalize
 from ..tables.fields import key
-from .potential_names import KINDS, UNITS
+from .options import KINDS, UNITS
 from .values import in_unit, unique
 
 _SPELLINGS = {key(name): name for name in KINDS} | {
@@ -86,7 +86,7 @@ def _parse(text: str) -> tuple[str, dict[str, float]]:
     defaults = KINDS[kind].defaults
     pairs = [(name.lower(), value.strip()) for name, value in _PAIR.findall(settings)]
     if _PAIR.sub("", settings) or any(name not in defaults for name, _ in pairs):
-        example = ",".join(f"{name}={value:g}" for name, value in defaults.items())
+        example = KINDS[kind].example
         raise ValueError(
             f"{kind} takes {' and '.join(defaults)}, as in {kind}:{example}, not {settings!r}"
         )
@@ -125,11 +125,10 @@ def _build(kind: str, ro: float, vo: float, **values: float) -> Any:
         case "powerlaw":
             return PowerLawPotential(alpha=p["alpha"], normalize=p["vc"] ** 2)
         case "nfw":
-            # 200 times the critical density: r^3 = G M / (100 H0^2).
-            conc, hubble = p["conc"], 0.07 * ro / vo
-            radius = (p["mass"] / (100 * hubble**2)) ** (1 / 3)
-            amp = p["mass"] / (math.log1p(conc) - conc / (1 + conc))
-            return potential.NFWPotential(amp=amp, a=radius / conc)
+            virial = {"mvir": values["mass"] / 1e12, "H": 70, "overdens": 200, "wrtcrit": True}
+            halo = potential.NFWPotential(conc=p["conc"], ro=ro, vo=vo, **virial)
+            halo.turn_physical_off()
+            return halo
         case "hernquist":
             return potential.HernquistPotential(amp=2 * p["mass"], a=p["a"])
         case "jaffe":

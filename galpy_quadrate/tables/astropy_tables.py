@@ -13,8 +13,7 @@ from astropy.coordinates import SkyCoord
 from astropy.io import ascii as astropy_ascii
 from astropy.table import Table
 
-from .cells import Numbers, decimal_mark, to_label, to_numbers
-from .raw import RawTable, Role
+from .cells import Numbers, RawTable, Role, decimal_mark, to_label, to_numbers
 
 # Each format by what its files begin with.
 BINARY_FORMATS = {b"SIMPLE  =": "fits", b"\x89HDF": "hdf5", b"PAR1": "parquet"}

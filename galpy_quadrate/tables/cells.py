@@ -1,9 +1,10 @@
-"""Turns the text of cells into numbers, and keeps the text of those that are not numbers."""
+"""Cells as numbers or labels, and the table of them that every file format is reduced to."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,9 @@ _SEXAGESIMAL = re.compile(
     r"([+-]?)(\d{1,3})([:\shd°])\s*([0-5]?\d)[:\sm'\u2032]\s*([0-5]?\d(?:[.,]\d*)?)[s\"\u2032']*"
 )
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f]")
+
+# From a heading to how its column is to be loaded; None for a column that nobody asked for.
+Role = Callable[[str], Literal["number", "label"] | None]
 
 
 @dataclass
@@ -36,6 +40,25 @@ class Numbers:
                 for row, text in part.unreadable.items()
             },
         )
+
+
+@dataclass
+class RawTable:
+    """Columns by position. Only those with a role are loaded, so a wide file costs little."""
+
+    headings: list[str]
+    units: dict[int, str] = field(default_factory=dict)
+    numbers: dict[int, Numbers] = field(default_factory=dict)
+    labels: dict[int, list[str]] = field(default_factory=dict)
+    # Where a user finds each row: its line in a text file, otherwise its place in the table.
+    places: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
+    place_word: str = "row"
+    broken: dict[int, str] = field(default_factory=dict)  # why a whole row is unusable
+    notes: list[str] = field(default_factory=list)
+    title: str = "the table"
+
+    def error(self, message: str) -> ValueError:
+        return ValueError(f"{self.title}: {message}")
 
 
 def _plain(cell: str) -> str:

@@ -7,8 +7,8 @@ from typing import Literal
 
 from astropy import units as u
 
+from .cells import RawTable, Role
 from .fields import ERROR_PATTERNS, FIELDS, UNLABELLED_VELOCITIES, key, parse_unit, split_heading
-from .raw import RawTable, Role
 
 ColumnChoices = Mapping[str, str | None]
 UnitChoices = Mapping[str, str | u.UnitBase]

@@ -14,9 +14,8 @@ from typing import IO, Any
 
 from . import latex
 from .astropy_tables import BINARY_FORMATS, TEXT_FORMATS, load_with_astropy
-from .cells import to_label
+from .cells import RawTable, Role, to_label
 from .progress import progress_bar
-from .raw import RawTable, Role
 from .text import load_text
 
 MAX_BYTES = 10**10

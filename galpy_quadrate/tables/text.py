@@ -5,11 +5,18 @@ from itertools import chain, islice
 
 import numpy as np
 
-from . import layout
-from .cells import Numbers, decimal_mark, is_number, to_label, to_numbers
+from .cells import Numbers, RawTable, Role, decimal_mark, is_number, to_label, to_numbers
 from .fields import key, parse_unit
-from .layout import Header, Line
-from .raw import RawTable, Role
+from .header import (
+    Header,
+    Line,
+    find_header,
+    is_comment,
+    is_decoration,
+    split,
+    split_rows,
+    uncomment,
+)
 
 _HEADER_SEARCH_LINES = 2000
 _BLOCK_LINES = 20000
@@ -20,7 +27,7 @@ def load_text(texts: Iterator[str], role: Role) -> RawTable | None:
     """The table in these lines, or None if no line reads as its header."""
     lines = enumerate(texts, start=1)
     top = list(islice(lines, _HEADER_SEARCH_LINES))
-    header = layout.find_header(top, role)
+    header = find_header(top, role)
     if header is None:
         return None
     loader = _Loader(header, role)
@@ -45,7 +52,7 @@ class _Loader:
         self.mark = ""
 
     def note_titles(self, lines: list[Line]) -> None:
-        if any(not (layout.is_comment(text) or layout.is_decoration(text)) for _, text in lines):
+        if any(not (is_comment(text) or is_decoration(text)) for _, text in lines):
             self.table.notes.append(
                 f"the header is on line {self.header.line[0]}; the lines above it were skipped"
             )
@@ -53,9 +60,9 @@ class _Loader:
     def take_units(self, lines: list[Line]) -> list[Line]:
         """Reads the row of units, if one follows the header; returns the lines that remain."""
         for index, (number, text) in enumerate(lines):
-            if layout.is_decoration(text):
+            if is_decoration(text):
                 continue
-            cells = [c.strip() for c in layout.split(layout.uncomment(text), self.header.delimiter)]
+            cells = [c.strip() for c in split(uncomment(text), self.header.delimiter)]
             if any(map(is_number, cells)) or sum(map(_is_unit, cells)) < 2:
                 break
             if len(cells) < self.header.width or "".join(cells[self.header.width :]):
@@ -69,7 +76,7 @@ class _Loader:
         return lines
 
     def add(self, block: list[Line]) -> None:
-        rows = [self._checked(*row) for row in layout.rows(self._data_lines(block), self.header)]
+        rows = [self._checked(*row) for row in split_rows(self._data_lines(block), self.header)]
         if rows and not self.mark:
             self.mark = decimal_mark(row[column] for row in rows[:2000] for column in self.parts)
         for column, parts in self.parts.items():
@@ -80,11 +87,11 @@ class _Loader:
     def _data_lines(self, block: list[Line]) -> list[Line]:
         data = []
         for number, text in block:
-            if layout.is_comment(text):
-                cells = layout.split(layout.uncomment(text), self.header.delimiter)
+            if is_comment(text):
+                cells = split(uncomment(text), self.header.delimiter)
                 if len(cells) >= self.header.width and sum(map(is_number, cells)) >= 2:
                     self.commented_out.append(number)
-            elif not layout.is_decoration(text) and text != self.header.line[1]:
+            elif not is_decoration(text) and text != self.header.line[1]:
                 data.append((number, text))
         return data
 

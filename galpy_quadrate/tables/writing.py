@@ -82,6 +82,7 @@ def _guarded(table: Table, misread: re.Pattern[str]) -> Table:
 
 
 def _write_csv(table: Table, stream: TextIO) -> None:
+    """In blocks: astropy's writer would hold every cell as text at once."""
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(table.colnames)
     for start in range(0, len(table), 10000):

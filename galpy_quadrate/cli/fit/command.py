@@ -5,12 +5,12 @@ from typing import Any
 
 from astropy import units as u
 
-from ..streams import StreamData, StreamModel
-from ..tables.writing import write_table
-from . import values
-from .outputs import check_outputs, print_report, reporting_by_hand, save_figure
-from .potentials import PotentialChoice
-from .start import starting_point
+from ...streams import StreamData, StreamModel
+from ...tables.writing import write_table
+from .. import values
+from ..outputs import check_outputs, print_report, reporting_by_hand, save_figure
+from ..potentials import PotentialChoice
+from .anchor import starting_point
 
 NOT_CONVERGED = 3
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..catalog.named import bundled_table, is_bundled
-from ..streams.parameters import SEEN
-from ..tables import FIELDS
-from . import values
+from ...catalog.named import bundled_table, is_bundled
+from ...streams.parameters import SEEN
+from ...tables import FIELDS
+from .. import values
 
 # For the few objects that galpy bundles without errors. Left free, they would wander off to where
 # the stream no longer passes through them.

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..catalog import orbit_table, read_catalog, sample_orbits
-from ..catalog.sampling import check_sampling
-from ..orbit import QuadratedOrbit
-from ..tables import Report
-from ..tables.writing import write_table
-from . import values
-from .listing import listing
-from .outputs import check_outputs, print_report, reporting_by_hand, save_figure
-from .potentials import PotentialChoice
+from ...catalog import orbit_table, read_catalog, sample_orbits
+from ...catalog.sampling import check_sampling
+from ...orbit import QuadratedOrbit
+from ...tables import Report
+from ...tables.writing import write_table
+from .. import values
+from ..outputs import check_outputs, print_report, reporting_by_hand, save_figure
+from ..potentials import PotentialChoice
+from .display import draw_orbits, listing
 
 _MOST_ROWS_BESIDE_A_FILE = 100
 _MOST_ORBITS_DRAWN = 64
@@ -44,8 +44,6 @@ def run(options: argparse.Namespace) -> int:
         write_table(table, options.output)
         written.append(f"Wrote {len(table)} rows to {options.output}")
     if options.plot:
-        from .orbit_figure import draw_orbits
-
         drawn = catalog[usable[:_MOST_ORBITS_DRAWN]]
         orbits = QuadratedOrbit(sample_orbits(drawn, **sun), pot)
         save_figure(

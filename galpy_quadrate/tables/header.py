@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import is_number
-from .raw import Role
+from .cells import Role, is_number
 
 Line = tuple[int, str]  # its number in the file, and its text
 
@@ -110,7 +109,7 @@ def _fits(cells: list[str], width: int) -> bool:
     return len(cells) == width or (len(cells) > width and not "".join(cells[width:]).strip())
 
 
-def rows(lines: Sequence[Line], header: Header) -> Iterator[tuple[int, list[str], bool]]:
+def split_rows(lines: Sequence[Line], header: Header) -> Iterator[tuple[int, list[str], bool]]:
     """Each row's line number and cells, and whether they match the header in number."""
     spans = _aligned_spans(lines, header) if header.delimiter == SPACES else None
     index = 0

@@ -1,11 +1,13 @@
-"""Prints the table of orbits in aligned columns."""
+"""Shows a catalogue's orbits: in aligned columns, and as a figure."""
 
-from collections.abc import Iterator
+import math
+import textwrap
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..catalog.properties import PERCENTILES, UNITS
+from ...catalog.properties import PERCENTILES, UNITS
 
 _UNIT_NAMES = {"km kpc / s": "kpc*km/s", "kpc km / s": "kpc*km/s", "None": "-"}
 _ROWS_AT_ONCE = 10_000
@@ -51,3 +53,20 @@ def _cell(value: float | str) -> str:
     if isinstance(value, str):
         return value
     return f"{value:.0f}" if 999.95 <= abs(value) < 1e6 else f"{value:#.4g}".replace("e+0", "e")
+
+
+def draw_orbits(orbits: Any, names: Sequence[str], potential: str) -> Any:
+    import matplotlib.pyplot as plt
+
+    columns = len(names) if len(names) <= 3 else math.ceil(math.sqrt(len(names)))
+    rows = math.ceil(len(names) / columns)
+    side = max(2.0, 5.0 - 0.5 * columns)
+    figure = plt.figure(figsize=(side * columns + 0.5, side * rows + 0.8), layout="constrained")
+    for place, (orbit, name) in enumerate(zip(orbits, names, strict=True), start=1):
+        axes = orbit.plot(ax=figure.add_subplot(rows, columns, place))
+        axes.set(xlabel="", ylabel="")
+        axes.set_title(name[:30] + " (unbound)" * (not orbit.bound()), parse_math=False)
+    figure.supxlabel("towards the nearest pericentre [kpc]")
+    figure.supylabel("across, in the orbit's plane [kpc]")
+    figure.suptitle(textwrap.fill(potential, int(10 * side * columns)))
+    return figure

@@ -1,0 +1,15 @@
+"""The options of `galpy-quadrate orbits`. Nothing heavy is imported until `command` runs."""
+
+from typing import Any
+
+from ..options import add_command, add_shared
+
+
+def add_options(commands: Any) -> None:
+    command = add_command(commands, "orbits", "orbital elements of objects", "LMC Sculptor Fornax")
+    add = command.add_argument
+    objects = "objects that galpy bundles (LMC, Pal5, 'MW globular clusters'), or one table"
+    add("objects", nargs="+", metavar="NAME|FILE", help=objects)
+    add("--samples", type=int, default=0, metavar="N", help="propagate the errors with N draws")
+    add("--seed", type=int, default=0, help="of the draws (default: 0)")
+    add_shared(command, "Default: MWPotential2014, sphericalised", "the table", "the orbits")
