@@ -1,5 +1,7 @@
 """The errors of a fit, from the curvature at its minimum."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -40,6 +42,10 @@ class Uncertainty:
         self._root = root[self.indices] / self._units[:, None]
         self.of_values = self._mapped(root, parameters.slopes_of_moved(values))
         self.errors, self.covariance = self._mapped(root, np.eye(len(values)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 stored slopes that were taken in other steps."""
+        Uncertainty.__init__(self, state["_likelihood"], state["_values"])
 
     def _mapped(self, root: Array, slopes: Array) -> tuple[Array, Array]:
         root = slopes @ root
