@@ -8,6 +8,7 @@ it slips out of reach.
 import math
 
 from ..core.jit import Array, helper, kernel
+from .sky import POSITION
 
 # The columns of `found`, which has a row for each longitude.
 TIME, SHORTFALL, EARLIEST, LATEST, ACCELERATION = 0, 1, 2, 3, 4
@@ -31,7 +32,9 @@ def _cubic(points: Array, j: int, k: int, dt: float, axis: int, s: float) -> tup
 def _pace(points: Array, j: int, sun: Array) -> float:
     """The rate at which the orbit, or its longitude, can change its course."""
     x, y = points[j, 0], points[j, 1]
-    r2 = (x + sun[0, 0]) ** 2 + (y + sun[0, 1]) ** 2 + (points[j, 2] + sun[0, 2]) ** 2
+    r2 = 0.0
+    for axis in range(3):
+        r2 += (points[j, axis] + sun[POSITION, axis]) ** 2
     v2 = points[j, 3] ** 2 + points[j, 4] ** 2 + points[j, 5] ** 2
     return math.sqrt(v2 / min(r2, x * x + y * y))
 

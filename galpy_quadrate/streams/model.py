@@ -117,13 +117,16 @@ class StreamModel:
         return StreamFit(self.data, self._likelihood, best)
 
     def _check_family(self, orbit: Any) -> None:
-        """The likelihood trusts each potential to be spherical, so a free flattening stops here."""
+        """A free flattening is refused here, where the likelihood would only give -inf."""
         parameters, family = self._likelihood.parameters, self._likelihood.tracer.family
         for index in np.intersect1d(parameters.free, np.r_[parameters.of_potential]):
             values = parameters.start.copy()
             values[index] += 0.01 * parameters.scale[index]
-            if np.isfinite(self._likelihood.cost(values)):
-                QuadratedOrbit(orbit, family(values[parameters.of_potential]))
+            try:
+                pot = family(values[parameters.of_potential])
+            except (ValueError, ArithmeticError):
+                continue
+            QuadratedOrbit(orbit, pot)
 
 
 def _with_scales(orbit: Any, pot: Any) -> Any:

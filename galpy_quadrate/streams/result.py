@@ -8,7 +8,6 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from ..orbit import QuadratedOrbit
 from ..tables import FIELDS
 from .crossings import SHORTFALL, TIME
 from .data import StreamData
@@ -70,7 +69,6 @@ class StreamFit:
         )
         self.orbit = tracer.observer.orbit([self.params[name] for name in SEEN])
         self.pot = copy.deepcopy(tracer.family(values[parameters.of_potential]))
-        QuadratedOrbit(self.orbit, self.pot)  # refuses a potential that has ceased to be spherical
 
         diagnosis = Diagnosis(likelihood, minimum, uncertainty)
         self.chi2, self.dof = diagnosis.chi2, diagnosis.dof

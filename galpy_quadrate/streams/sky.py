@@ -1,10 +1,10 @@
-"""From what is seen on the sky to an orbit's plane and back, compiled.
+"""From what is seen on the sky to galpy's states and back, compiled.
 
 Vectors have the axes of the stream's frame and natural units. A "point" is a place relative to
-the Sun followed by a velocity relative to the Galaxy. `sun` holds the Sun's place and velocity in
-the Galaxy, and then (ro, vo, 0).
+the Sun followed by a velocity relative to the Galaxy.
 """
 
+import cmath
 import math
 
 from astropy import units as u
@@ -12,6 +12,9 @@ from astropy import units as u
 from ..core.jit import Array, helper, kernel
 
 KMS_PER_KPC_MASYR = (u.au / u.yr).to(u.km / u.s)
+
+# The rows of `sun`: its place and velocity in the Galaxy, (ro, vo, 0), and galpy's x, y and z axes.
+POSITION, MOTION, SCALES, AXES = range(4)
 
 # The kinds of measurement. A row of `probes` is a kind, a vector and a latitude. The vector is the
 # velocity that is added to the heliocentric one, or the pole of a proper motion's frame. It acts at
@@ -31,73 +34,65 @@ def _bearing(
     return (along / length, across / length) if length > 0 else (0.0, 1.0)
 
 
+@helper
+def _along_axis(sun: Array, axis: int, x: float, y: float, z: float) -> float:
+    return sun[AXES + axis, 0] * x + sun[AXES + axis, 1] * y + sun[AXES + axis, 2] * z
+
+
 @kernel
-def launch(
-    lon: float, seen: Array, pole: Array, handedness: float, sun: Array, plane: Array, state: Array
+def find_state(
+    lon: float, values: Array, pole: Array, handedness: float, sun: Array, state: Array
 ) -> None:
-    """Fills the plane's two axes, and (r, v_r, v_t), from (lat, distance, pmra, pmdec, vlos).
+    """Fills (R, vR, vT, z, vz, phi) from `values` that begin (lat, distance, pmra, pmdec, vlos).
 
     `lon` is in radians, and `pole` is the celestial pole.
     """
-    ro, vo, lat = sun[2, 0], sun[2, 1], math.radians(seen[0])
+    ro, vo, lat = sun[SCALES, 0], sun[SCALES, 1], math.radians(values[0])
     cos_lon, sin_lon, cos_lat, sin_lat = math.cos(lon), math.sin(lon), math.cos(lat), math.sin(lat)
     a, b = _bearing(pole[0], pole[1], pole[2], cos_lon, sin_lon, cos_lat, sin_lat)
-    scale = KMS_PER_KPC_MASYR * seen[1] / vo
-    east, north, away = handedness * seen[2] * scale, seen[3] * scale, seen[4] / vo
+    scale = KMS_PER_KPC_MASYR * values[1] / vo
+    east, north, away = handedness * values[2] * scale, values[3] * scale, values[4] / vo
     along, across = b * east + a * north, b * north - a * east
-    outward, distance = away * cos_lat - across * sin_lat, seen[1] / ro
+    outward, distance = away * cos_lat - across * sin_lat, values[1] / ro
 
-    x = sun[0, 0] + distance * cos_lat * cos_lon
-    y = sun[0, 1] + distance * cos_lat * sin_lon
-    z = sun[0, 2] + distance * sin_lat
-    vx = sun[1, 0] + outward * cos_lon - along * sin_lon
-    vy = sun[1, 1] + outward * sin_lon + along * cos_lon
-    vz = sun[1, 2] + away * sin_lat + across * cos_lat
-    r = math.sqrt(x * x + y * y + z * z)
-    x, y, z = x / r, y / r, z / r
-    vr = x * vx + y * vy + z * vz
-    vx, vy, vz = vx - vr * x, vy - vr * y, vz - vr * z
-    vt = math.sqrt(vx * vx + vy * vy + vz * vz)
-    inverse = 1 / vt if vt > 0 else 0.0
-    plane[0, 0], plane[0, 1], plane[0, 2] = x, y, z
-    plane[1, 0], plane[1, 1], plane[1, 2] = vx * inverse, vy * inverse, vz * inverse
-    state[0], state[1], state[2] = r, vr, vt
+    x = sun[POSITION, 0] + distance * cos_lat * cos_lon
+    y = sun[POSITION, 1] + distance * cos_lat * sin_lon
+    z = sun[POSITION, 2] + distance * sin_lat
+    vx = sun[MOTION, 0] + outward * cos_lon - along * sin_lon
+    vy = sun[MOTION, 1] + outward * sin_lon + along * cos_lon
+    vz = sun[MOTION, 2] + away * sin_lat + across * cos_lat
+    place = complex(_along_axis(sun, 0, x, y, z), _along_axis(sun, 1, x, y, z))
+    velocity = complex(_along_axis(sun, 0, vx, vy, vz), _along_axis(sun, 1, vx, vy, vz))
+    state[0], state[5] = cmath.polar(place)
+    velocity *= cmath.rect(1.0, -state[5])
+    state[1], state[2] = velocity.real, velocity.imag
+    state[3], state[4] = _along_axis(sun, 2, x, y, z), _along_axis(sun, 2, vx, vy, vz)
 
 
 @kernel
-def embed(
-    radii: Array,
-    radial_speeds: Array,
-    azimuths: Array,
-    first_azimuth: float,
-    momentum: float,
-    plane: Array,
-    sun: Array,
-    points: Array,
-) -> None:
-    """Fills the points for places in the plane, whose first axis lies at `first_azimuth`."""
-    for j in range(len(radii)):
-        r, vr, vt = radii[j], radial_speeds[j], momentum / radii[j]
-        cos, sin = math.cos(azimuths[j] - first_azimuth), math.sin(azimuths[j] - first_azimuth)
+def find_points(states: Array, sun: Array, points: Array) -> None:
+    """Fills the points of rows of (R, vR, vT, z, vz, phi)."""
+    for j in range(len(states)):
+        cos, sin = math.cos(states[j, 5]), math.sin(states[j, 5])
         for axis in range(3):
-            radial = cos * plane[0, axis] + sin * plane[1, axis]
-            onward = cos * plane[1, axis] - sin * plane[0, axis]
-            points[j, axis] = r * radial - sun[0, axis]
-            points[j, 3 + axis] = vr * radial + vt * onward
+            outward = cos * sun[AXES, axis] + sin * sun[AXES + 1, axis]
+            onward, up = cos * sun[AXES + 1, axis] - sin * sun[AXES, axis], sun[AXES + 2, axis]
+            points[j, axis] = states[j, 0] * outward + states[j, 3] * up - sun[POSITION, axis]
+            points[j, 3 + axis] = states[j, 1] * outward + states[j, 2] * onward + states[j, 4] * up
 
 
 @kernel
 def observe(points: Array, places: Array, probes: Array, sun: Array, values: Array) -> None:
     """Fills what each probe measures at its point, in degrees, kpc, mag, mas, mas/yr or km/s."""
-    ro, vo = sun[2, 0], sun[2, 1]
+    ro, vo = sun[SCALES, 0], sun[SCALES, 1]
     for i in range(len(probes)):
         j, kind = places[i], probes[i, KIND]
         x, y, z = points[j, 0], points[j, 1], points[j, 2]
         from_axis = math.sqrt(x * x + y * y)
         distance = math.sqrt(x * x + y * y + z * z)
-        vx = (points[j, 3] - sun[1, 0]) * vo
-        vy = (points[j, 4] - sun[1, 1]) * vo
-        vz = (points[j, 5] - sun[1, 2]) * vo
+        vx = (points[j, 3] - sun[MOTION, 0]) * vo
+        vy = (points[j, 4] - sun[MOTION, 1]) * vo
+        vz = (points[j, 5] - sun[MOTION, 2]) * vo
         px, py, pz = probes[i, 1], probes[i, 2], probes[i, 3]
         if kind == LATITUDE:
             values[i] = math.degrees(math.atan2(z, from_axis))

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from galpy.util import coords
 from galpy.util.conversion import time_in_Gyr
 
 from .._galpy.observer import Observer
+from ..motion.select import MotionFactory, motion_factory
 from . import crossings, sky
-from .dynamics import Field, Path
 from .family import Family
 from .frames import Array
 from .parameters import Parameters
@@ -30,30 +31,38 @@ class Tracer:
         self.parameters, self.family, self.observer = parameters, family, observer
         frame, scales = parameters.frame, [observer.ro, observer.vo]
         state = observer.state() @ from_galactic(frame).T / np.c_[scales]
-        self.sun = np.ascontiguousarray(np.vstack([state, [*scales, 0.0]]))
+        axes = coords.galcenrect_to_vxvyvz(
+            *np.eye(3), vsun=np.zeros(3), Xsun=observer.ro, Zsun=observer.zo
+        )
+        self.sun = np.array([*state, [*scales, 0.0], *(axes @ from_galactic(frame).T)])
         self.gyr = time_in_Gyr(observer.vo, observer.ro)
         self._pole, self._handedness = frame.axes[:, 2].copy(), frame.handedness
         self._lon = math.radians(parameters.lon)
-        self._last: tuple[bytes, Field] | None = None
+        self._last: tuple[bytes, MotionFactory] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_last": None}
+        return {name: vars(self)[name] for name in ("parameters", "family", "observer")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Tracer.__init__(self, state["parameters"], state["family"], state["observer"])
 
     @np.errstate(all="ignore")
     def trace(self, values: Array, probes: Probes) -> tuple[Array, Array]:
         """What the probes measure, and the `found` of `crossings` for their longitudes."""
-        plane, state = np.empty((2, 3)), np.empty(3)
-        sky.launch(self._lon, values, self._pole, self._handedness, self.sun, plane, state)
-        path = Path(self._field(values[self.parameters.of_potential]), state)
-        r, vr, vt = state.tolist()
+        state = np.empty(6)
+        sky.find_state(self._lon, values, self._pole, self._handedness, self.sun, state)
+        motion = self._factory(values[self.parameters.of_potential])(state[None])
+        R, vR, vT, z, vz, _ = state.tolist()
 
         def points_at(times: Array) -> Array:
             points = np.empty((len(times), 6))
-            sky.embed(*path.at(times), r * vt, plane, self.sun, points)
+            sky.find_points(motion.states_at(times[None])[0], self.sun, points)
             return points
 
         # The floor on the speed serves a star at rest, which soon has one.
-        bend_time = min(r, values[1] / self.observer.ro) / max(math.hypot(vr, vt), 0.5)
+        bend_time = min(math.hypot(R, z), values[1] / self.observer.ro) / max(
+            math.hypot(vR, vT, vz), 0.5
+        )
         found = self._locate(points_at, bend_time, probes.lons)
         for _ in range(_MOST_CORRECTIONS):
             points = points_at(found[:, crossings.TIME])
@@ -77,9 +86,9 @@ class Tracer:
             times = np.union1d(times, wanted[:more])
         return found
 
-    def _field(self, params: Array) -> Field:
+    def _factory(self, params: Array) -> MotionFactory:
         """Most steps of a fit change the orbit only, so the last potential is kept."""
         last, key = self._last, params.tobytes()
         if last is None or last[0] != key:
-            last = self._last = key, Field(self.family(params))
+            last = self._last = key, motion_factory(self.family(params))
         return last[1]

@@ -30,12 +30,12 @@ def point(seen, **sun):
 
 def sightings(orbit, pot, times):
     """Columns of SEEN at these times (natural units, either sign)."""
-    states = []
+    states, method = [], "dop853_c" if all(part.hasC for part in pot) else "dop853"
     for sign in (-1, 1):
         span = np.linspace(0, sign * max(sign * times.min(), sign * times.max(), 1e-3), 1500)
         leg = orbit()
         with warnings.catch_warnings(action="ignore", category=galpyWarningVerbose):
-            leg.integrate(span, pot, method="dop853_c", rtol=1e-13, atol=1e-13)
+            leg.integrate(span, pot, method=method, rtol=1e-13, atol=1e-13)
         states.append(leg(times[(times < 0) == (sign < 0)]) if (sign * times > 0).any() else None)
     accessors = dict(zip(SEEN, ("ra", "dec", "dist", "pmra", "pmdec", "vlos"), strict=True))
     return {

@@ -21,7 +21,7 @@ from streams.mocks import (
     sky_coordinates,
 )
 
-from galpy_quadrate import StreamData, StreamModel
+from galpy_quadrate import SeparablePotential, StreamData, StreamModel
 from galpy_quadrate.streams import StreamFrame
 
 MAGELLANIC = StreamFrame.of("magellanic")
@@ -66,6 +66,25 @@ def test_the_model_is_galpys_orbit(seen, pot, times):
     lon, table["lat"] = frame.from_icrs(table.pop("ra"), table.pop("dec"))
     table["lon"] = np.unwrap(lon, period=360)
     assert_matches(table, frame, point(seen), pot)
+
+
+def squashed(vc, b=0.1):
+    return SeparablePotential(halo(vc), lambda theta: b * np.cos(theta) ** 2)
+
+
+@pytest.mark.parametrize(
+    "pot", [squashed(220), squashed(150, -0.05) + nfw(3.0), 0.8 * squashed(220)]
+)
+def test_the_polar_term_of_a_separable_potential_is_felt(pot):
+    table = Mock.of(GD1, pot, np.linspace(-0.6, 0.6, 12), StreamFrame.of("gd1")).table()
+    assert_matches(table, "gd1", point(GD1), pot)
+
+
+def test_a_separable_potential_is_fitted_from_a_sphere():
+    table = Mock.of(GD1, squashed(220), np.linspace(-0.6, 0.6, 12), StreamFrame.of("gd1")).table()
+    params = {"vc": 200.0, "b": 0.0}
+    fit = StreamModel(StreamData(table, "gd1"), point(GD1), squashed, params, PINNED).fit()
+    np.testing.assert_allclose(fit.vector, [220, 0.1], rtol=1e-6)
 
 
 def test_the_sun_and_the_scales_are_the_orbits():
