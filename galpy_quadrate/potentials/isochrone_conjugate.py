@@ -147,6 +147,29 @@ class IsochroneConjugatePotential(IsochronePotential):
             self, amp=pair.GM, a11=self._a11, E=pair.E, image_E=pair.E / pair.stretch**2, b=pair.b
         )
 
+    # galpy's spherical DFs need these three, which its own isochrone lacks.
+    def _mass(self, R: Any, z: Any = None, t: Any = 0.0) -> Any:
+        if z is not None:
+            raise AttributeError  # galpy's signal to integrate over the slab
+        angle = np.arctan2(R, self.b)  # finite at both ends, unlike r^3/(s (b + s)^2)
+        return np.sin(angle) * np.tan(angle / 2) ** 2
+
+    def _ddensdr(self, r: Any, t: Any = 0.0) -> Any:
+        return self._density_slopes(r)[0]
+
+    def _d2densdr2(self, r: Any, t: Any = 0.0) -> Any:
+        return self._density_slopes(r)[1]
+
+    def _density_slopes(self, r: Any) -> tuple[Any, Any]:
+        """Of rho = GM b (b + 2s)/(4 pi s^3 (b + s)^2), where s^2 = b^2 + r^2."""
+        b, s = self.b, np.hypot(self.b, r)
+        with np.errstate(invalid="ignore"):  # NaN at infinity, as in galpy
+            density = amplitude(self) * b * (b + 2 * s) / (4 * np.pi * s**3 * (b + s) ** 2)
+            slope = 2 / (b + 2 * s) - 3 / s - 2 / (b + s)  # of ln rho, by s
+            bend = 3 / s**2 + 2 / (b + s) ** 2 - 4 / (b + 2 * s) ** 2
+            second = (slope**2 + bend) * (r / s) ** 2 + slope * b**2 / s**3
+            return density * slope * r / s, density * second
+
     def _set(self, mass: float, b: float, a11: float, excess: float, stretch: float) -> None:
         scales = Scales.of(self)
         super().__init__(amp=float(mass), b=float(b))

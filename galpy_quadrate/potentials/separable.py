@@ -158,3 +158,11 @@ class SeparablePotential(Potential):
         r, sine, mu, B, slope, _ = self._angular(R, z)
         laplacian = 2 * B - 2 * mu * slope + sine**2 * self._term(mu, 2)
         return self._central("dens", R, z) + laplacian / (4 * np.pi * r**4)
+
+    def _ddensdr(self, r: Any, t: Any = 0.0) -> Any:
+        raise ValueError(
+            "galpy's spherical distribution functions need a spherical potential, which a "
+            "SeparablePotential is not; give them its spherical part, pot.spherical"
+        )
+
+    _d2densdr2 = _ddensdr

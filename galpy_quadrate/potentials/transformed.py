@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -147,7 +148,7 @@ class TransformedPotential(EdgedPotential):
         }
 
     def _revaluate(self, r: Any, t: Any = 0.0) -> Any:
-        return self._at(self._map.potential, r, self._map.limit)
+        return self._at(self._map.potential, r, has_limits=True)
 
     def _rforce(self, r: Any, t: Any = 0.0) -> Any:
         return self._at(self._map.force, r)
@@ -155,19 +156,35 @@ class TransformedPotential(EdgedPotential):
     def _r2deriv(self, r: Any, t: Any = 0.0) -> Any:
         return self._at(self._map.second_derivative, r)
 
-    def _at(
-        self, formula: Callable[[Any], Any], r: Any, limit: Callable[[int], float] | None = None
+    def _mass(self, R: Any, z: Any = None, t: Any = 0.0) -> Any:
+        if z is not None:
+            raise AttributeError  # galpy's signal to integrate over the slab
+        return self._at(self._map.mass, R, has_limits=True)
+
+    def _ddensdr(self, r: Any, t: Any = 0.0) -> Any:
+        return amplitude(self) * self._inside(lambda r: self._map.density_slope(r, 1), r)
+
+    def _d2densdr2(self, r: Any, t: Any = 0.0) -> Any:
+        return amplitude(self) * self._inside(lambda r: self._map.density_slope(r, 2), r)
+
+    def _at(self, formula: Callable[[Any], Any], r: Any, has_limits: bool = False) -> Any:
+        """A formula in the source's radius, at the image's."""
+        limit = partial(self._map.limit, formula) if has_limits else None
+        return self._inside(lambda r: formula(self._map.source_radius(r)), r, limit)
+
+    def _inside(
+        self, function: Callable[[Any], Any], r: Any, limit: Callable[[int], float] | None = None
     ) -> Any:
-        """A formula in the source's radius, at the image's. As in galpy, a force is NaN at 0."""
+        """A function of radius, within the domain. As in galpy, a force is NaN at 0."""
         self._map.require_unchanged()
         r, (low, high) = np.asarray(r, float)[()], self._radial_domain
         inside = (r >= low) & (r <= high)
         if inside.all():
-            return formula(self._map.source_radius(r))
+            return function(r)
         r, inside = np.asarray(r), np.asarray(inside)
         result, unknown = np.full(r.shape, np.nan), ~inside & ~np.isnan(r)
         if inside.any():
-            result[inside] = formula(self._map.source_radius(r[inside]))
+            result[inside] = function(r[inside])
         for end, there in enumerate((r == 0, r == np.inf)):
             if there.any() and self._map.reaches(end):
                 result[there], unknown = limit(end) if limit else np.nan, unknown & ~there

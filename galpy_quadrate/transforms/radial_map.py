@@ -1,12 +1,16 @@
 """The map of radii on one branch, both ways, and the potential that it makes."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from .._galpy.potentials import quietly
+from ..core.jit import Array
+from ..core.lazy import lazy
+from ..numerics.adaptive_chebyshev import differentiate_panels, evaluate_panels, fit_panels
 from .branch import find_branch
 from .closed_forms import closed_inverse
 from .extent import Extent
@@ -85,24 +89,58 @@ class RadialMap:
         mixed = self.mixing(r)
         return -self.h2 / self._radius(mixed.w) ** 3 * (mixed.N[2] / mixed.N[0])
 
+    def mass(self, r: Any) -> Any:
+        """G M~ within there."""
+        return -self.force(r) * self.radius(r) ** 2
+
     def second_derivative(self, r: Any) -> Any:
         """d^2 Phi~/dr~^2 there."""
         mixed = self.mixing(r)
         bend = self.mixing.ratio_slope(r, mixed) / mixed.g - 3 * mixed.N[2] / mixed.N[0]
         return self.h2 / self._radius(mixed.w) ** 4 * bend
 
+    def density_slope(self, radius: Any, order: int) -> Any:
+        """The first or second derivative of the density, at the image's radius."""
+        edges, *slopes = self._density
+        first, second = (evaluate_panels(edges, series, radius**2) for series in slopes)
+        return 2 * radius * first if order == 1 else 2 * first + 4 * radius**2 * second
+
+    @lazy
+    def _density(self) -> tuple[Array, Array, Array]:
+        """Panels in r~^2, which keeps a core smooth, and the density's two derivatives on them."""
+
+        def terms(square: Array) -> Array:
+            # 4 pi rho = kappa^2 - Omega^2. Each is fitted alone, as outside the mass they cancel.
+            r = self.source_radius(np.sqrt(square))
+            Omega2 = -self.force(r) / np.sqrt(square)
+            return np.array([self.second_derivative(r) + 3 * Omega2, -Omega2])
+
+        low, high = np.square(self.domain)
+        breaks = self.radius(self.extent.r) ** 2 * 4.0 ** np.arange(300)
+        breaks = np.concatenate([[low], breaks[(low < breaks) & (breaks < high)], [high]])
+        with quietly():
+            edges, series, _ = fit_panels(terms, breaks, depth=200, noisiest=1e-6)
+            density = series.sum(axis=1) / (4 * np.pi)
+            first, second = (differentiate_panels(edges, density, order) for order in (1, 2))
+        return edges, first, second
+
     def reaches(self, end: int) -> bool:
         """Whether `domain` misses the centre (0) or infinity (1) only for want of digits."""
         reach = self.domain[end] / self.radius(self.extent.r)
         return bool(reach > 1e5 if end else reach < 1e-5)
 
-    def limit(self, end: int) -> float:
-        """Phi~ at the centre (0) or at infinity (1), judged by its last decade of radius."""
-        radii = self.domain[end] * np.array([1.0, 0.1 if end else 10.0])
+    def limit(self, formula: Callable[[Any], Any], end: int) -> float:
+        """Its value at the centre (0) or at infinity (1), judged by the last decades of radius."""
+        radii = self.domain[end] * (0.1 if end else 10.0) ** np.arange(4)
         with quietly():
-            last, before = self.potential(self.source_radius(radii))
-        settled = abs(last - before) <= 1e-9 * max(abs(last), abs(self.eps))
-        return float(last) if settled else math.copysign(math.inf, last - before)
+            values = formula(self.source_radius(radii))
+            steps = values[:-1] - values[1:]
+            ratio, earlier = steps[:-1] / steps[1:]
+        if abs(steps[0]) <= 1e-9 * max(abs(values[0]), abs(self.eps)):
+            return float(values[0])
+        if ratio < 0.999 and math.isclose(ratio, earlier, rel_tol=1e-4):  # a gentle power of r
+            return float(values[0] + steps[0] * ratio / (1 - ratio))
+        return math.copysign(math.inf, steps[0])
 
     def outside_domain(self, radius: float) -> ValueError:
         """The error for a radius of the image that no radius of the source maps to."""

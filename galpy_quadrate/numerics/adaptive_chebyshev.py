@@ -1,0 +1,74 @@
+"""Functions as Chebyshev series on panels, which are halved until the series converge."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
+
+from ..core.jit import Array
+
+NODES = chebpts1(24)  # none at a panel's ends, where a function may be 0/0
+ROUNDING = 4 * np.finfo(float).eps
+_TO_SERIES = np.linalg.inv(chebvander(NODES, NODES.size - 1))
+# Beyond this many panels at once any noise is accepted, and beyond ten times as many anything is.
+_CROWD = 4000
+
+
+def fit_panels(
+    function: Callable[[Array], Array],
+    breaks: Array,
+    depth: int,
+    tolerance: float = 0.0,
+    noisiest: float = 0.0,
+    floor: float = 0.0,
+) -> tuple[Array, Array, Any]:
+    """The edges, the series as (degree, row, panel), and which panels converged.
+
+    `function` returns one or more rows of values. A panel is halved at most `depth` times, until
+    its error is only rounding, or below `tolerance`, or below `noisiest` and no longer falling.
+    Errors are relative to the greatest value in the panel plus `floor`.
+    """
+    low, high, earlier = breaks[:-1], breaks[1:], np.inf
+    pieces = []
+    while low.size:
+        middle, width = (low + high) / 2, high - low
+        values = function((middle + NODES[:, None] * width / 2).ravel())
+        values = values.reshape(-1, NODES.size, low.size).swapaxes(0, 1)
+        series = np.tensordot(_TO_SERIES, values, 1)
+        size, tail = floor + abs(values).max(0) + np.finfo(float).tiny, abs(series[-4:]).max(0)
+        # Rounding the nodes adds noise in proportion to the slope.
+        rounding = ROUNDING * (size + np.ptp(values, axis=0) * abs(middle) / width)
+        converged = (tail <= np.maximum(rounding, tolerance * size)).all(0)
+        # Noise does not fall when a panel is halved, and unlike a kink it is in both halves.
+        error = (tail / size).max(0)
+        stalled = np.minimum(error, np.roll(error, error.size // 2)) > earlier / 4
+        done = converged | ~np.isfinite(error) | (len(pieces) == depth) | (low.size > 10 * _CROWD)
+        done |= stalled & ((error < noisiest) | (low.size > _CROWD))
+        # Rounding would spoil the derivatives, and give a symmetric function a slope at its middle.
+        series[abs(series) <= rounding / 2] = 0.0
+        pieces.append((low[done], series[..., done], converged[done]))
+        low, high = np.append(low[~done], middle[~done]), np.append(middle[~done], high[~done])
+        earlier = np.tile(error[~done], 2)
+    low, series, converged = (np.concatenate(parts, axis=-1) for parts in zip(*pieces, strict=True))
+    order = np.argsort(low)
+    return np.append(low[order], breaks[-1]), series[..., order], converged[order]
+
+
+def panel_of(edges: Array, x: Any) -> Any:
+    return np.searchsorted(edges[1:-1], x)
+
+
+def evaluate_panels(edges: Array, series: Array, x: Any) -> Array:
+    """One row of series, (degree, panel), at x."""
+    panel = panel_of(edges, x)
+    low, high = edges[panel], edges[panel + 1]
+    x = (2 * x - low - high) / (high - low)
+    last = before = np.zeros(np.shape(x))[()]
+    for row in series[:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
+        last, before = row[panel] + 2 * x * last - before, last
+    return series[0][panel] + x * last - before
+
+
+def differentiate_panels(edges: Array, series: Array, order: int) -> Array:
+    return chebder(series, order) * (2 / np.diff(edges)) ** order
