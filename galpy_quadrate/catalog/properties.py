@@ -12,10 +12,10 @@ from galpy.util.conversion import get_physical, time_in_Gyr
 
 from .._galpy.observer import Observer
 from .._galpy.potentials import as_potential, components
+from ..core.progress import Progress
 from ..orbit import QuadratedOrbit
 from ..potentials.sphericalized import SphericalizedPotential, sphericalize
 from ..tables import Report
-from ..tables.progress import progress_bar
 from .measurements import Array, Measurements
 from .reading import as_catalog
 from .sampling import check_sampling, listed, missing_errors
@@ -83,12 +83,10 @@ def orbit_table(
     measured, rng = Measurements.of(catalog), np.random.default_rng(seed)
 
     blocks, step = [], max(_ORBITS_AT_ONCE // (samples + 1), 1)
-    # One block has no progress to show: it is slow only when the kernels compile.
-    shown = progress and len(catalog) > step
-    with progress_bar(shown, "Orbits", "orbits", total=len(catalog) * (samples + 1)) as bar:
+    with Progress("Orbits", len(catalog) * (samples + 1), "orbits", progress) as stage:
         for start in range(0, len(catalog), step):
             blocks.append(_block(measured[start : start + step], pot, observer, samples, rng))
-            bar.update(len(blocks[-1]["e"]) * (samples + 1))
+            stage.advance(len(blocks[-1]["e"]) * (samples + 1))
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
     names, problems = catalog["name"], []

@@ -16,6 +16,7 @@ import numba
 import numpy as np
 
 from .jit import Array
+from .progress import Progress
 
 __all__ = ["ORBITS_PER_BLOCK", "allocate", "run_blocks"]
 
@@ -56,20 +57,22 @@ def run_blocks(
                         return
                     row, column = height * (block // across), width * (block % across)
                     task(slice(row, row + height), slice(column, column + width))
+                    stage.advance(min(height, orbits - row) * min(width, points - column))
         except BaseException as failure:
             failures.append(failure)
 
     extra = min(thread_count(), count // 2) - 1 if count > 3 else 0
     threads = [threading.Thread(target=work, daemon=True) for _ in range(extra)]
-    try:
+    with Progress("Orbits", orbits * points, "orbits" if points == 1 else "points") as stage:
+        try:
+            for thread in threads:
+                thread.start()
+            work()
+        except BaseException as failure:  # Ctrl-C while the threads start
+            failures.append(failure)
         for thread in threads:
-            thread.start()
-        work()
-    except BaseException as failure:  # Ctrl-C while the threads start
-        failures.append(failure)
-    for thread in threads:
-        if thread.ident is not None:
-            thread.join()
+            if thread.ident is not None:
+                thread.join()
     if failures:
         raise failures[0]
 

@@ -12,10 +12,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
 
+from ..core.progress import Progress
 from . import latex
 from .astropy_tables import BINARY_FORMATS, TEXT_FORMATS, load_with_astropy
 from .cells import RawTable, Role, to_label
-from .progress import progress_bar
 from .text import load_text
 
 MAX_BYTES = 10**10
@@ -53,8 +53,8 @@ def load_file(path: Path, role: Role, progress: bool) -> RawTable:
         if not path.is_file():
             raise ValueError("this is a folder, a pipe or a device; give a table saved as a file")
         _check_size(path.stat().st_size)
-        with _open(path) as stream:
-            table = _load_stream(stream, role, progress)
+        with _open(path) as stream, Progress("Reading", unit="lines", shown=progress) as stage:
+            table = _load_stream(stream, role, stage)
     except PermissionError as error:
         raise PermissionError(f"cannot read {title}: permission denied") from error
     except (EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error) as error:
@@ -88,7 +88,7 @@ def _open(path: Path) -> IO[bytes]:
     return opener(path)
 
 
-def _load_stream(stream: IO[bytes], role: Role, progress: bool) -> RawTable:
+def _load_stream(stream: IO[bytes], role: Role, stage: Progress) -> RawTable:
     start = stream.read(4096)
     stream.seek(0)
     if start.startswith(_WORKBOOKS):
@@ -98,9 +98,7 @@ def _load_stream(stream: IO[bytes], role: Role, progress: bool) -> RawTable:
             return load_with_astropy(stream, name, role)
 
     notes: list[str] = []
-    lines = iter(
-        progress_bar(progress, "Reading", "lines", _lines(stream, _encoding(start), notes))
-    )
+    lines = stage.counting(_lines(stream, _encoding(start), notes))
     top = list(islice(lines, 200))
     opening = "\n".join(line[:1000] for line in top)
     name = next((name for name, sign in TEXT_FORMATS.items() if re.search(sign, opening)), "")

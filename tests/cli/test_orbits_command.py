@@ -15,7 +15,7 @@ from galpy import potential as gp
 from galpy_quadrate import orbit_table
 from galpy_quadrate.catalog import properties
 from galpy_quadrate.cli.potentials import PotentialChoice
-from galpy_quadrate.tables import progress
+from galpy_quadrate.core import progress
 
 GAIA = """source_id,ra,dec,parallax,parallax_error,pmra,pmra_error,pmdec,pmdec_error,RV,RV_err
 5853498713190525696,217.39,-62.68,2.5,0.1,-3.8,0.1,0.8,0.1,-21.9,0.2
@@ -84,7 +84,8 @@ def test_a_long_run_shows_progress(run, monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0.0)
     assert run("orbits Draco Fornax --samples 10").err == ""
     monkeypatch.setattr(properties, "_ORBITS_AT_ONCE", 11)
-    assert "Orbits: 100%" in run("orbits Draco Fornax --samples 10").err
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert "Orbits:  50%" in run("orbits Draco Fornax --samples 10").err
 
 
 @pytest.mark.parametrize(
