@@ -1,72 +1,24 @@
 """Analytic orbits in any spherical galpy potential, after Lynden-Bell & Jin (2008)."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import lazy_loader
 
 from . import _moved  # noqa: F401 - lets old pickles find their classes
 
 __version__ = "0.1.0"
 
-if TYPE_CHECKING:
-    from . import paper
-    from .action_angle import actionAngleQuadrate, actionAngleQuadrateInverse
-    from .catalog import orbit_table, read_catalog, sample_orbits
-    from .orbit import QuadratedOrbit
-    from .paper.abelian import quadrate
-    from .potentials.isochrone_conjugate import IsochroneConjugatePotential
-    from .potentials.power_law import PowerLawPotential
-    from .potentials.separable import SeparablePotential
-    from .potentials.sphericalized import sphericalize
-    from .potentials.transformed import TransformedPotential
-    from .streams import StreamData, StreamModel
-    from .transforms import S1, S2, SWITCHES, Transformation
-
-__all__ = [
-    "S1",
-    "S2",
-    "SWITCHES",
-    "IsochroneConjugatePotential",
-    "PowerLawPotential",
-    "QuadratedOrbit",
-    "SeparablePotential",
-    "StreamData",
-    "StreamModel",
-    "Transformation",
-    "TransformedPotential",
-    "actionAngleQuadrate",
-    "actionAngleQuadrateInverse",
-    "orbit_table",
-    "paper",
-    "quadrate",
-    "read_catalog",
-    "sample_orbits",
-    "sphericalize",
-]
-
-# Loaded on first use, so that a script pays only for what it needs.
-_EXPORTS = {
-    "action_angle": ("actionAngleQuadrate", "actionAngleQuadrateInverse"),
-    "catalog": ("orbit_table", "read_catalog", "sample_orbits"),
-    "orbit": ("QuadratedOrbit",),
-    "paper.abelian": ("quadrate",),
-    "potentials.isochrone_conjugate": ("IsochroneConjugatePotential",),
-    "potentials.power_law": ("PowerLawPotential",),
-    "potentials.separable": ("SeparablePotential",),
-    "potentials.sphericalized": ("sphericalize",),
-    "potentials.transformed": ("TransformedPotential",),
-    "streams": ("StreamData", "StreamModel"),
-    "transforms": ("S1", "S2", "SWITCHES", "Transformation"),
-}
+# The names in __init__.pyi load on first use, so that a script pays only for what it needs.
+_load, _, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "paper":
-        return import_module(".paper", __name__)
-    for module, names in _EXPORTS.items():
-        if name in names:
-            globals()[name] = getattr(import_module(f".{module}", __name__), name)
-            return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return globals().setdefault(name, _load(name))
+    except AttributeError as error:  # Python would report only that the name does not exist
+        raise ImportError(f"galpy_quadrate could not load {name}: {error}") from error
 
 
 def __dir__() -> list[str]:

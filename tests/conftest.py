@@ -16,6 +16,8 @@ _home = Path(tempfile.mkdtemp(prefix="galpy-quadrate-home-"))
 atexit.register(shutil.rmtree, _home, ignore_errors=True)
 shutil.copy(ROOT / "tests" / "offline.galpyrc", _home / ".galpyrc")
 os.environ.setdefault("MPLCONFIGDIR", str(ROOT / ".pytest_cache" / "matplotlib"))
+# The compiled kernels outlast that home.
+os.environ.setdefault("XDG_CACHE_HOME", str(Path.home() / ".cache"))
 os.environ["HOME"] = os.environ["USERPROFILE"] = str(_home)
 os.environ["MPLBACKEND"] = "Agg"
 

@@ -43,8 +43,8 @@ print(actionAngleQuadrateInverse(pot=pot)(*found[:3], *found[6:])[0].to_value(u.
 
 
 def run(code, folder, **variables):
-    environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
     command = [sys.executable, "-c", code]
+    environment = os.environ | variables
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert done.stderr == ""
@@ -55,14 +55,32 @@ def test_with_nowhere_to_write_the_compiled_code(tmp_path):
     package = tmp_path / "galpy_quadrate"
     source = Path(galpy_quadrate.__file__).parent
     shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
-    # Files in the directories' places, since permissions do not stop root.
-    (package / "core" / "__pycache__").touch()
-    (tmp_path / "cache").mkdir()
-    (tmp_path / "cache" / "numba").touch()
-    location, period = run(KEPLER_PERIOD, tmp_path, XDG_CACHE_HOME=str(tmp_path / "cache"))
+    before = set(tmp_path.rglob("*"))
+    # A file in the directory's place, since permissions do not stop root.
+    blocked = tmp_path / "cache"
+    blocked.touch()
+    location, period = run(
+        KEPLER_PERIOD, tmp_path, NUMBA_CACHE_DIR=str(blocked), PYTHONDONTWRITEBYTECODE="1"
+    )
     assert Path(location).parent.samefile(package)
     assert float(period) == pytest.approx(2 * np.pi * 0.75**-1.5, rel=1e-13)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert set(tmp_path.rglob("*")) == before | {blocked}
+
+
+def test_with_numbas_compiler_switched_off(tmp_path):
+    with pytest.raises(AssertionError, match=r"RuntimeError: .*NUMBA_DISABLE_JIT.*Unset"):
+        run("from galpy_quadrate import QuadratedOrbit", tmp_path, NUMBA_DISABLE_JIT="1")
+
+
+def test_a_failed_import_keeps_its_cause(monkeypatch):
+    def broken(name):
+        raise AttributeError("module 'library' has no attribute 'thing'")
+
+    monkeypatch.setattr(galpy_quadrate, "_load", broken)
+    monkeypatch.delitem(vars(galpy_quadrate), "quadrate", raising=False)
+    with pytest.raises(ImportError, match="'library' has no attribute 'thing'"):
+        from galpy_quadrate import quadrate  # noqa: F401
+    assert not hasattr(galpy_quadrate, "no_such_name")
 
 
 def test_with_galpys_astropy_units_switched_on(tmp_path):

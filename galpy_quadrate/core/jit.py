@@ -1,16 +1,16 @@
-"""How the kernels are compiled and cached."""
+"""How the kernels are compiled."""
 
 import ctypes
 import math
-import zlib
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import config, njit, types
 from numpy.typing import NDArray
+
+from .cache import KernelCache
+from .progress import Progress
 
 __all__ = ["Array", "aligned", "helper", "inlined", "kernel"]
 
@@ -19,16 +19,30 @@ Array = NDArray[np.float64]
 # Kernels allocate nothing and raise nothing, so they need neither reference counts nor the GIL.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-# Numba notices a change to a kernel's own file only, not to the helpers compiled into it.
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+if config.DISABLE_JIT:
+    raise RuntimeError(
+        "galpy_quadrate needs Numba's compiler, which NUMBA_DISABLE_JIT has switched off. "
+        "Unset that variable."
+    )
+
+_seconds_compiling = 0.0
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    """Compile a function that Python calls, on first use, or read it from the cache."""
     compiled = njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # nowhere to write: compile in each process instead
-        compiled.enable_caching()
+    compiled._cache, compile_for = KernelCache(function), compiled.compile
+
+    def compile_with_progress(signature: Any) -> Any:
+        # The kernels are quick to compile one by one, so they share a clock.
+        global _seconds_compiling
+        with Progress("Compiling for first use", spent=_seconds_compiling) as stage:
+            entry = compile_for(signature)
+        if compiled.stats.cache_misses:
+            _seconds_compiling = stage.elapsed
+        return entry
+
+    compiled.compile = compile_with_progress
     return compiled
 
 
