@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.jit import Array
 from ..core.lazy import lazy
-from ..core.profile import Profile
+from ..core.radial.profile import Profile
 from .potentials import (
     FORCES,
     as_potential,

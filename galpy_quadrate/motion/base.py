@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.geometry import find_angles, find_frames, find_polar, find_states
 from ..core.jit import Array
 from ..core.lazy import lazy
-from ..core.radial import padded
+from ..core.radial.geometry import find_angles, find_frames, find_polar, find_states
+from ..core.radial.orbits import padded
 
 __all__ = ["Cycle", "Motion", "Place"]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.jit import Array
 from ..core.lazy import lazy
-from ..core.profile import Profile
+from ..core.radial.profile import Profile
 from ..paper.arguments import METHODS as BOUND_METHODS
 from ..paper.arguments import report_unsolved
 from ..paper.averages import SAMPLED_METHODS

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import layout as at
 from ..core.jit import Array
-from ..core.profile import Profile
+from ..core.radial import layout as at
+from ..core.radial.profile import Profile
 from .base import Place
 from .converged import ConvergedMotion
 

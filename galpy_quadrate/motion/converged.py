@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core import layout as at
-from ..core.circular import find_depths
 from ..core.jit import Array
 from ..core.lazy import lazy
-from ..core.profile import Profile
-from ..core.radial import RadialOrbits
+from ..core.radial import layout as at
+from ..core.radial.circular import find_depths
+from ..core.radial.orbits import RadialOrbits
+from ..core.radial.profile import Profile
 from .base import Cycle, Motion, Place
 
 __all__ = ["ConvergedMotion", "shape_exponent"]

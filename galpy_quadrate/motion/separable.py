@@ -11,9 +11,9 @@ import numpy as np
 
 from .._galpy.potentials import as_potential, components
 from .._galpy.sums import amplitude_of_sum, in_three_dimensions
-from ..core.geometry import find_frames
 from ..core.jit import Array
 from ..core.lazy import lazy
+from ..core.radial.geometry import find_frames
 from ..potentials.polar_term import PolarTerm
 from ..potentials.separable import SeparablePotential
 from .base import Cycle, Motion, Place

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..core import layout as at
-from ..core.geometry import find_states
 from ..core.jit import Array
-from ..core.profile import Profile
-from ..core.radial import RadialOrbits
-from ..core.tori import find_tori
+from ..core.radial import layout as at
+from ..core.radial.geometry import find_states
+from ..core.radial.orbits import RadialOrbits
+from ..core.radial.profile import Profile
+from ..core.radial.tori import find_tori
 from .base import Cycle
 
 __all__ = ["Tori"]

@@ -2,11 +2,9 @@
 
 import math
 
-from . import layout as at
-from .brackets import scan_edges, walk_panels
-from .elementary import add_to_parts, atan2, exp, log_parts
-from .jit import Array, helper, inlined, kernel
-from .lanes import (
+from ..jit import Array, helper, inlined, kernel
+from ..vector.elementary import add_to_parts, atan2, exp, log_parts
+from ..vector.lanes import (
     WIDTH,
     Lanes,
     Mask,
@@ -21,6 +19,8 @@ from .lanes import (
     store,
     where,
 )
+from . import layout as at
+from .brackets import scan_edges, walk_panels
 from .layout import PAD, Table
 from .lookup import QUOTIENT_ROWS, deflate, nearby_speed2, offset_in, panels_at, rise_in, rows_of
 

@@ -1,6 +1,6 @@
 """What the kernels' arrays hold. x = ln r, and g = dPhi/dx is the circular speed squared."""
 
-from .jit import Array
+from ..jit import Array
 
 # A table is the tuple (panels, edges, cells, facts).
 Table = tuple[Array, Array, Array, Array]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numba import njit
 
-from galpy_quadrate.core.elementary import atan2, exp, log_parts, sincos
-from galpy_quadrate.core.lanes import load, store
+from galpy_quadrate.core.vector.elementary import atan2, exp, log_parts, sincos
+from galpy_quadrate.core.vector.lanes import load, store
 
 
 @njit

@@ -6,15 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..jit import Array, kernel
+from ..vector.elementary import exp
+from ..vector.lanes import WIDTH, count, gather, larger, smaller, spread, sqrt, store, where
 from . import layout as at
 from .circular import find_mean_forces
-from .elementary import exp
-from .jit import Array, kernel
-from .lanes import WIDTH, count, gather, larger, smaller, spread, sqrt, store, where
 from .layout import ROW, Table
 from .lookup import rows_of
+from .orbits import RadialOrbits, padded
 from .profile import Profile
-from .radial import RadialOrbits, padded
 from .tiles import Tiles
 
 __all__ = ["find_tori"]

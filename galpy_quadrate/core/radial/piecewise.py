@@ -6,11 +6,23 @@ forces with kinks. Each piece is accurate relative to the time already elapsed s
 
 import math
 
+from ..chebyshev import lobatto_nodes, lobatto_transform
+from ..jit import Array, helper, kernel
+from ..vector.elementary import exp, sincos
+from ..vector.lanes import (
+    WIDTH,
+    Lanes,
+    count,
+    gather,
+    larger,
+    load,
+    smaller,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from . import layout as at
-from .chebyshev import lobatto_nodes, lobatto_transform
-from .elementary import exp, sincos
-from .jit import Array, helper, kernel
-from .lanes import WIDTH, Lanes, count, gather, larger, load, smaller, spread, sqrt, store, where
 from .layout import Table
 from .lookup import (
     QUOTIENT_ROWS,

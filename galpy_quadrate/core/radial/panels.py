@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .chebyshev import lobatto_nodes, lobatto_transform
-from .jit import Array, kernel
-from .lanes import WIDTH, larger, largest, load, spread, store
+from ..chebyshev import lobatto_nodes, lobatto_transform
+from ..jit import Array, kernel
+from ..vector.lanes import WIDTH, larger, largest, load, spread, store
 from .layout import CELLS_PER_UNIT, DEGREE, OVERLAP, PANEL_WIDTH, X_MAX, X_MIN
 
 __all__ = ["Force", "sample_between", "sample_panels"]

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from . import layout as at
-from .elementary import exp, sincos
-from .jit import Array, helper, inlined, kernel
-from .lanes import (
+from ..jit import Array, helper, inlined, kernel
+from ..vector.elementary import exp, sincos
+from ..vector.lanes import (
     WIDTH,
     Lanes,
     columns,
@@ -24,6 +23,7 @@ from .lanes import (
     where,
     with_sign,
 )
+from . import layout as at
 from .layout import MOST_TERMS
 
 __all__ = ["SCRATCH_SHAPE", "locate_on_series"]

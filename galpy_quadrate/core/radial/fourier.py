@@ -9,10 +9,22 @@ from typing import Any
 
 import numpy as np
 
+from ..jit import Array, helper, inlined, kernel
+from ..vector.elementary import exp
+from ..vector.lanes import (
+    WIDTH,
+    Lanes,
+    columns,
+    count,
+    gather,
+    load,
+    scatter,
+    spread,
+    sqrt,
+    store,
+    where,
+)
 from . import layout as at
-from .elementary import exp
-from .jit import Array, helper, inlined, kernel
-from .lanes import WIDTH, Lanes, columns, count, gather, load, scatter, spread, sqrt, store, where
 from .layout import MOST_TERMS, Table
 from .lookup import (
     QUOTIENT_ROWS,

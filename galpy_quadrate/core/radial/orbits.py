@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..jit import Array, aligned
+from ..vector.lanes import WIDTH
 from . import fourier, kepler, piecewise, turning
 from . import layout as at
 from .circular import find_shape_exponents
-from .jit import Array, aligned
-from .lanes import WIDTH
 
 __all__ = ["RadialOrbits", "padded"]
 

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from . import layout as at
-from .elementary import exp, small_expm1
-from .jit import Array, helper, inlined
-from .lanes import (
+from ..jit import Array, helper, inlined
+from ..vector.elementary import exp, small_expm1
+from ..vector.lanes import (
     WIDTH,
     Lanes,
     columns,
@@ -24,6 +23,7 @@ from .lanes import (
     store,
     where,
 )
+from . import layout as at
 from .layout import DEGREE, PAD, ROW, Table
 
 # A panel's row for each lane, in two halves.

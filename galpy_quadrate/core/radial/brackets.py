@@ -6,9 +6,9 @@ orbit leaves the table.
 
 import math
 
+from ..jit import Array, helper, inlined
+from ..vector.lanes import WIDTH, first, first_from_top, load
 from . import layout as at
-from .jit import Array, helper, inlined
-from .lanes import WIDTH, first, first_from_top, load
 from .layout import PAD, Table
 from .lookup import offset_in, panel_at, speeds_at
 

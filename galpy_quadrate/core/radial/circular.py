@@ -2,8 +2,8 @@
 
 import math
 
+from ..jit import Array, helper, kernel
 from . import layout as at
-from .jit import Array, helper, kernel
 from .layout import Table
 from .lookup import derivatives, energy_above, offset_in, panel_at
 

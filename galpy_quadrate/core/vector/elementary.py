@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import inlined
+from ..jit import inlined
 from .lanes import (
     Lanes,
     exponent_of,

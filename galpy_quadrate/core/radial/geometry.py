@@ -7,9 +7,9 @@ and that phi.
 
 import math
 
-from .elementary import atan2, sincos
-from .jit import Array, inlined, kernel
-from .lanes import (
+from ..jit import Array, inlined, kernel
+from ..vector.elementary import atan2, sincos
+from ..vector.lanes import (
     WIDTH,
     Lanes,
     columns,

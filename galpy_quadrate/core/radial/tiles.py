@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .elementary import log_parts
-from .jit import Array, aligned, kernel
-from .lanes import (
+from ..jit import Array, aligned, kernel
+from ..vector.elementary import log_parts
+from ..vector.lanes import (
     WIDTH,
     columns,
     count,
@@ -25,7 +25,7 @@ from .lanes import (
     store,
     where,
 )
-from .radial import padded
+from .orbits import padded
 
 __all__ = ["Tiles"]
 

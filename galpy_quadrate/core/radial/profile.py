@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
 
+from ..jit import Array, aligned, helper, kernel
+from ..lazy import lazy
+from ..vector.elementary import add_to_parts
+from ..vector.lanes import WIDTH, load, spread, store
 from . import layout as at
-from .elementary import add_to_parts
-from .jit import Array, aligned, helper, kernel
-from .lanes import WIDTH, load, spread, store
 from .layout import DEGREE, PAD, ROW, Table
-from .lazy import lazy
 from .panels import (
     FINEST,
     HALF_WIDTH,

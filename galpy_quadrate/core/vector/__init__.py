@@ -1,0 +1,1 @@
+"""Eight numbers side by side in compiled code, and the elementary functions of them."""
