@@ -10,7 +10,7 @@ from ..core.lazy import lazy
 from ..core.radial.profile import Profile
 from ..paper.arguments import METHODS as BOUND_METHODS
 from ..paper.arguments import report_unsolved
-from ..paper.averages import SAMPLED_METHODS
+from ..paper.precession import SAMPLED_METHODS
 from .base import Cycle, Motion, Place
 from .closed_form_bound import BoundPaths, PowerLawPaths, SampledPaths
 from .closed_form_reference import PowerLaw, Reference, recognise

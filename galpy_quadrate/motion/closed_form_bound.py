@@ -7,21 +7,21 @@ import numpy as np
 
 from ..core.jit import Array
 from ..core.lazy import lazy
+from ..numerics.calculus import derivative
+from ..numerics.special import decay, split_turns
 from ..paper.action_time import action_of
 from ..paper.arguments import k_of
-from ..paper.averages import NODES, fourier_terms, log_q_from_samples
-from ..paper.clock import (
-    Clock,
-    anomaly,
-    apsis_rates,
-    clock_from_rates,
-    clock_of,
-    derivative,
-    phase_of_anomaly,
-)
-from ..paper.numerics import decay, split_turns
+from ..paper.precession import NODES, fourier_terms, log_q_from_samples
 from ..paper.remainder import log_depths
 from ..paper.shape import Shape, shape_of
+from ..paper.time_equation import (
+    TimeEquation,
+    anomaly,
+    apsis_rates,
+    phase_of_anomaly,
+    time_equation_from_rates,
+    time_equation_of,
+)
 from .base import Cycle, Place
 from .closed_form_reference import PowerLaw, Reference
 
@@ -32,7 +32,7 @@ _COMPARED = (np.arange(12) + 0.5) * np.pi / 12
 
 
 class BoundPaths(ABC):
-    """A Shape and a Clock, scaled to each orbit. A point on the orbit is its anomaly chi."""
+    """A Shape and a TimeEquation, scaled to each orbit. A point on the orbit is its anomaly chi."""
 
     shape: Shape
 
@@ -48,13 +48,13 @@ class BoundPaths(ABC):
         self._h = true.L[:, None]
 
     @abstractmethod
-    def _unit_clock(self) -> Clock:
+    def _unit_clock(self) -> TimeEquation:
         """The clock at ell = h = 1."""
 
     @lazy
-    def _clock(self) -> Clock:
+    def _clock(self) -> TimeEquation:
         spread, *terms = self._unit_clock()
-        return Clock(spread, *(term * (self._ell / self._h) * self._ell for term in terms))
+        return TimeEquation(spread, *(term * (self._ell / self._h) * self._ell for term in terms))
 
     def solved(self) -> Any:
         return np.isfinite(self.shape.q * self.shape.a1)[:, 0]
@@ -146,8 +146,8 @@ class PowerLawPaths(BoundPaths):
         speed2 = law.attraction * apo**-law.alpha * decay(-law.alpha, width) / decay(2.0, width)
         self._h = np.where(self._plunges, np.sqrt(speed2) * self._peri, self._h)
 
-    def _unit_clock(self) -> Clock:
-        return clock_of(self._alpha, self._spread, self.shape, self._method)
+    def _unit_clock(self) -> TimeEquation:
+        return time_equation_of(self._alpha, self._spread, self.shape, self._method)
 
 
 class SampledPaths(BoundPaths):
@@ -169,7 +169,7 @@ class SampledPaths(BoundPaths):
         depths = log_depths(k * orbits.half_range(), np.array(cosines)[:, None])
         return orbits.remainder(k, *depths)[..., None]
 
-    def _unit_clock(self) -> Clock:
+    def _unit_clock(self) -> TimeEquation:
         pericentre, apocentre = apsis_rates(self.shape, *(1 + self._sample(self.true, (1, -1))))
         unit = (self._h / self._ell) ** 2  # of energy
 
@@ -186,5 +186,5 @@ class SampledPaths(BoundPaths):
 
         step = 0.01 * np.minimum(half, 1) / (pericentre + apocentre)
         q_rate = np.where(self._spread < 1e-9, 0.0, derivative(log_q, step))
-        clock = clock_from_rates(self.shape, pericentre, apocentre, q_rate)
+        clock = time_equation_from_rates(self.shape, pericentre, apocentre, q_rate)
         return clock._replace(near=np.where(clock.period() > 0, clock.near, np.nan))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.jit import Array
-from ..paper.branches import Branch, branch_of
+from ..paper.unbound_pieces import UnboundPieces, pieces_of
 from .base import Cycle, Place
 from .closed_form_reference import PowerLaw, Reference
 
@@ -16,7 +16,7 @@ _COMPARED = np.array([1.1, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0])  # in units o
 
 
 class UnboundPaths:
-    """A Branch scaled to each orbit. A point on it is rho = ln(r/r_p), negative on the way in.
+    """UnboundPieces scaled to each orbit. A point on it is rho = ln(r/r_p), negative on the way in.
 
     eta has the meaning that it has for the converged method, as a measure of the radius.
     """
@@ -30,8 +30,8 @@ class UnboundPaths:
         self._B = depth / excess
         # The repair tends to the exact orbit of zero energy; the other forms do not.
         alpha, marginal = np.asarray(law.alpha), excess == 0
-        forms = branch_of(alpha, self._B, "repaired"), branch_of(alpha, self._B, form)
-        self._branch = Branch(*np.where(marginal, *forms))
+        forms = pieces_of(alpha, self._B, "repaired"), pieces_of(alpha, self._B, form)
+        self._branch = UnboundPieces(*np.where(marginal, *forms))
 
     def solved(self) -> Any:
         return np.isfinite(self._branch.J[:, 0])

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import as_floats, check_choice, report_unsolved, require
-from .averages import NODES, converged_mean, log_q_from_samples
-from .numerics import Array, formula
-
-__all__ = ["quadrate"]
+from ..core.jit import Array
+from ..numerics.calculus import converged_mean
+from .arguments import as_floats, check_choice, formula, report_unsolved, require
+from .precession import NODES, log_q_from_samples
 
 Function = Callable[[Any], Any]
 

@@ -6,28 +6,17 @@ Actions are in units of h and times in units of ell^2/h.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import as_floats, as_shape
-from .clock import (
+from ..core.jit import Array
+from .arguments import as_floats, as_shape, formula
+from .shape import Shape, shape_of
+from .time_equation import (
     action_integral,
     anomaly,
-    clock_of,
     escape_tangent,
     escape_time,
     phase_of_anomaly,
+    time_equation_of,
 )
-from .numerics import Array, formula
-from .shape import Shape, shape_of
-
-__all__ = [
-    "action",
-    "action_of",
-    "angle_variables",
-    "harmonic_r2",
-    "phase_at_time",
-    "radial_action",
-    "radial_period",
-    "time_from_pericenter",
-]
 
 
 def action_of(shape: Shape) -> Array:
@@ -53,7 +42,7 @@ def radial_action(alpha: ArrayLike, e: ArrayLike, method: str = "8-point") -> Ar
 def radial_period(alpha: ArrayLike, e: ArrayLike, method: str = "8-point") -> Array:
     """P_r = 2 pi dJ_r/d(energy) at fixed h (after eq27); eq37 in the logarithmic potential."""
     alpha, spread = as_shape(alpha, e)
-    return clock_of(alpha, spread, shape_of(alpha, spread, method), method).period()
+    return time_equation_of(alpha, spread, shape_of(alpha, spread, method), method).period()
 
 
 @formula
@@ -67,7 +56,7 @@ def time_from_pericenter(
     """
     (alpha, spread), eta = as_shape(alpha, e), as_floats("eta", eta)
     shape = shape_of(alpha, spread, method)
-    bound = clock_of(alpha, spread, shape, method).time(anomaly(shape.spread, eta))
+    bound = time_equation_of(alpha, spread, shape, method).time(anomaly(shape.spread, eta))
     if not np.isinf(spread).any():
         return bound
     tangent = _tangent(eta)
@@ -80,7 +69,9 @@ def phase_at_time(alpha: ArrayLike, e: ArrayLike, t: ArrayLike, method: str = "8
     """eta at time t from pericentre, unwrapped: the inverse of `time_from_pericenter`."""
     (alpha, spread), t = as_shape(alpha, e), as_floats("t", t)
     shape = shape_of(alpha, spread, method)
-    bound = phase_of_anomaly(shape.spread, clock_of(alpha, spread, shape, method).anomaly(t))
+    bound = phase_of_anomaly(
+        shape.spread, time_equation_of(alpha, spread, shape, method).anomaly(t)
+    )
     if not np.isinf(spread).any():
         return bound
     return np.where(np.isinf(spread), 2 * np.arctan(escape_tangent(shape.k, t)), bound)
@@ -97,7 +88,7 @@ def angle_variables(
     """
     (alpha, spread), eta = as_shape(alpha, e), as_floats("eta", eta)
     shape = shape_of(alpha, spread, method)
-    clock, chi = clock_of(alpha, spread, shape, method), anomaly(shape.spread, eta)
+    clock, chi = time_equation_of(alpha, spread, shape, method), anomaly(shape.spread, eta)
     w_r = 2 * np.pi * clock.time(chi) / clock.period()
     periodic = shape.q / shape.k * action_integral(shape.spread, chi) - action_of(shape) * w_r
     virial = shape.q * np.sinh(shape.spread) * np.sin(chi)  # r v_r/h

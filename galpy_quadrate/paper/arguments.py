@@ -5,31 +5,37 @@ digits both where e is tiny and where e rounds to 1.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .numerics import Array, formula
-
-__all__ = [
-    "METHODS",
-    "Eccentricity",
-    "as_alpha",
-    "as_amplitude",
-    "as_floats",
-    "as_positive",
-    "as_shape",
-    "check_choice",
-    "gamma_of",
-    "k_of",
-    "report_unsolved",
-    "require",
-]
+from ..core.jit import Array
 
 METHODS = ("epicyclic", "moment", "moment-4/3", "4-point", "8-point", "perturbed")
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def formula(function: Callable[P, T]) -> Callable[P, T]:
+    """Return scalars for scalars, and keep NumPy quiet about the branches that `where` drops."""
+
+    def unwrap(value: Any) -> Any:
+        return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        with np.errstate(all="ignore"):
+            result: Any = function(*args, **kwargs)
+        if isinstance(result, tuple):
+            return cast(T, getattr(result, "_make", tuple)(map(unwrap, result)))
+        return unwrap(result)
+
+    return wrapper
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
+from ..core.jit import Array
+from ..numerics.roots import solve
+from ..numerics.special import decay, log_sinhc_slope
 from .arguments import (
     Eccentricity,
     as_alpha,
@@ -11,22 +14,12 @@ from .arguments import (
     as_floats,
     as_positive,
     as_shape,
+    formula,
     gamma_of,
     k_of,
     report_unsolved,
     require,
 )
-from .numerics import Array, decay, formula, log_sinhc_slope, solve
-
-__all__ = [
-    "apsides",
-    "elements_from_apsides",
-    "elements_from_energy",
-    "energy_and_h",
-    "g",
-    "g_inverse",
-    "ubar",
-]
 
 _ROUNDING = 16 * np.finfo(float).eps
 

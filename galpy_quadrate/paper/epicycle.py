@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import as_shape, k_of
+from ..core.jit import Array
+from ..numerics.special import decay
+from .arguments import as_shape, formula, k_of
 from .conversions import energy_level, pericentre_excess, s1_partner
-from .numerics import Array, decay, formula
-
-__all__ = ["Delta", "Epicycle", "epicycle", "epicyclic_elements", "epicyclic_log_q"]
 
 
 class Epicycle(NamedTuple):

@@ -4,14 +4,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from .arguments import METHODS, as_alpha, as_shape, check_choice, gamma_of, k_of
-from .averages import NODES, converged_mean, log_q_from_samples
+from ..core.jit import Array
+from ..numerics.calculus import converged_mean
+from ..numerics.special import log_sinhc
+from .arguments import METHODS, as_alpha, as_shape, check_choice, formula, gamma_of, k_of
 from .epicycle import epicyclic_log_q
-from .numerics import Array, formula, log_sinhc
 from .remainder import remainder, remainder_at
 
-__all__ = ["k", "log_q", "m", "point_samples", "q"]
+# cos(eta) at the five distinct points of the eight. The paper stops short of the apocentre, whose
+# limit as e -> 1 is not the value at e = 1.
+NODES = (1.0, np.sqrt(0.5), 0.0, -np.sqrt(0.5), -0.99)
 
+_EIGHT = np.array([1, 2, 2, 2, 1]) / 8
+_WEIGHTS = {"4-point": np.array([1, 0, 2, 0, 1]) / 4, "8-point": _EIGHT, "perturbed": _EIGHT}
+SAMPLED_METHODS = tuple(_WEIGHTS)
 _MOMENT_POWERS = {"moment": 3 / 2, "moment-4/3": 4 / 3}
 
 
@@ -60,6 +66,18 @@ def log_q(alpha: Array, spread: Array, method: str) -> Array:
 def point_samples(alpha: Array, spread: Array) -> Array:
     """Q - 1 at the points of eq22, on a new first axis."""
     return np.array([remainder_at(gamma_of(alpha), spread, node) for node in NODES])
+
+
+def log_q_from_samples(samples: Array, method: str) -> Array:
+    """ln q, where 1/q is the mean of Q^(-1/2) (eq22); `samples` is Q - 1 at `NODES` on axis 0."""
+    return -np.log1p(np.tensordot(_WEIGHTS[method], np.expm1(-np.log1p(samples) / 2), 1))
+
+
+def fourier_terms(samples: Array) -> Array:
+    """a_1 to a_4 of p(eta) = q Q^(-1/2) - 1, on axis 0 (Appendix A, with a_4 corrected)."""
+    p = np.expm1(log_q_from_samples(samples, "8-point") - np.log1p(samples) / 2)
+    odd, diagonal, even = p[0] - p[4], np.sqrt(2) * (p[1] - p[3]), p[0] + p[4]
+    return np.array([odd + diagonal, even - 2 * p[2], odd - diagonal, even + 2 * p[2]]) / 4
 
 
 def _moment_log_q(gamma: Array, spread: Array, power: float) -> Array:

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from .arguments import as_floats, as_shape, gamma_of, require
+from ..core.jit import Array
+from ..numerics.special import decay
+from .arguments import as_floats, as_shape, formula, gamma_of, require
 from .conversions import s1_partner, ubar
-from .numerics import Array, decay, formula
-
-__all__ = ["S", "log_depths", "remainder", "remainder_at"]
 
 _SERIES_REACH = 0.1  # of e (1 + gamma): below it the closed form would lose over a digit
 _SERIES_TERMS = 17

@@ -5,21 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import METHODS, as_floats, as_shape, check_choice, k_of
-from .averages import fourier_terms
+from ..core.jit import Array
+from ..numerics.roots import solve
+from ..numerics.special import split_turns
+from .arguments import METHODS, as_floats, as_shape, check_choice, formula, k_of
 from .epicycle import epicycle
-from .numerics import Array, formula, solve, split_turns
-from .precession import log_q, point_samples
-
-__all__ = [
-    "Shape",
-    "azimuth",
-    "perturbation_coefficients",
-    "phase_at_azimuth",
-    "radial_velocity",
-    "radius",
-    "shape_of",
-]
+from .precession import fourier_terms, log_q, point_samples
 
 
 class Shape(NamedTuple):

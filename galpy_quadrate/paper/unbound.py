@@ -11,22 +11,11 @@ An orbit is given by its impact parameter b and pericentre. `form` is one of
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import as_amplitude, as_floats, as_positive, report_unsolved, require
-from .branches import Branch, branch_of, log_energy
-from .numerics import Array, formula, solve
+from ..core.jit import Array
+from ..numerics.roots import solve
+from .arguments import as_amplitude, as_floats, as_positive, formula, report_unsolved, require
+from .unbound_pieces import UnboundPieces, log_energy, pieces_of
 from .vectors import as_vectors
-
-__all__ = [
-    "deflection",
-    "impact_from_state",
-    "impact_ratio",
-    "one_piece_coefficients",
-    "two_piece_coefficients",
-    "unbound_E",
-    "unbound_azimuth",
-    "unbound_energy_and_h",
-    "unbound_radius",
-]
 
 
 @formula
@@ -80,9 +69,9 @@ def one_piece_coefficients(
 ) -> tuple[Array, Array, Array]:
     """(ell, e*, m*) of the orbit ell/r = 1 + e* cos(m* phi) (after eqB2)."""
     alpha, B = _checked(alpha, b, rperi)
-    branch = branch_of(alpha, B, "one-piece")
-    e = 1 + 2 / (np.expm1(branch.k * np.log(2)) * B)
-    return as_floats("rperi", rperi) * (1 + e), e, np.sqrt(branch.C2 / branch.J)
+    pieces = pieces_of(alpha, B, "one-piece")
+    e = 1 + 2 / (np.expm1(pieces.k * np.log(2)) * B)
+    return as_floats("rperi", rperi) * (1 + e), e, np.sqrt(pieces.C2 / pieces.J)
 
 
 @formula
@@ -90,9 +79,9 @@ def two_piece_coefficients(
     alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike, repaired: bool = False
 ) -> tuple[Array, Array, Array, Array]:
     """(c0, c1, C1, C2) in S = (c0 + c1 u)(u_p - u) and Sigma = 2 + C1 U - C2 U^2 (eqB3 to eqB5)."""
-    branch = _solved(alpha, b, rperi, "repaired" if repaired else "two-piece")
-    u_p = branch.J * np.exp(branch.k * branch.junction)
-    return branch.c0 * u_p, branch.c1, branch.V - 2 + branch.C2, branch.C2
+    pieces = _solved(alpha, b, rperi, "repaired" if repaired else "two-piece")
+    u_p = pieces.J * np.exp(pieces.k * pieces.junction)
+    return pieces.c0 * u_p, pieces.c1, pieces.V - 2 + pieces.C2, pieces.C2
 
 
 @formula
@@ -106,10 +95,10 @@ def unbound_azimuth(
     alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike, r: ArrayLike, form: str = "best"
 ) -> Array:
     """The azimuth from pericentre at radius r, on the way out."""
-    branch = _solved(alpha, b, rperi, form)
+    pieces = _solved(alpha, b, rperi, form)
     r, rperi = as_floats("r", r), as_floats("rperi", rperi)
     require(r < rperi, r, "r must be at least rperi")
-    return branch.azimuth(np.log1p((r - rperi) / rperi))
+    return pieces.azimuth(np.log1p((r - rperi) / rperi))
 
 
 @formula
@@ -147,12 +136,12 @@ def _checked(alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike) -> tuple[Array, A
     return alpha, (b - rperi) / rperi * (b / rperi + 1)
 
 
-def _solved(alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike, form: str) -> Branch:
+def _solved(alpha: ArrayLike, b: ArrayLike, rperi: ArrayLike, form: str) -> UnboundPieces:
     alpha, B = _checked(alpha, b, rperi)
-    branch = branch_of(alpha, B, form)
-    solved = ~np.isnan(branch.C2)
+    pieces = pieces_of(alpha, B, form)
+    solved = ~np.isnan(pieces.C2)
     report_unsolved(~solved & ~np.isnan(alpha + B), solved, _no_solution(form))
-    return branch
+    return pieces
 
 
 def _log_B(alpha: Array, log_E: Array) -> Array:

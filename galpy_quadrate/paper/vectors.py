@@ -8,30 +8,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..core.jit import Array
+from ..numerics.special import exp_tail, log1p_ratio
 from .arguments import (
     Eccentricity,
     as_alpha,
     as_amplitude,
     as_floats,
     as_positive,
+    formula,
     gamma_of,
     k_of,
     report_unsolved,
     require,
 )
 from .conversions import attraction, ell_of, level_of_energy, spread_at_level
-from .numerics import Array, exp_tail, formula, log1p_ratio
 from .precession import m as m_of
 from .remainder import remainder_at
-
-__all__ = [
-    "VectorOrbit",
-    "as_vectors",
-    "eccentricity_vector",
-    "orbit_from_state",
-    "position",
-    "velocity",
-]
 
 _ZERO_ENERGY = 16 * np.finfo(float).eps  # of the potential: what rounding leaves of an exact 0
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebpts1, chebval, chebvander
 
-from ..paper.numerics import Array
+from ..core.jit import Array
 
 __all__ = ["PolarTerm"]
 

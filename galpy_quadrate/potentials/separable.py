@@ -13,7 +13,7 @@ from .._galpy.potentials import as_potential, components, name_of
 from .._galpy.sums import amplitude, normalize_if_asked
 from .._galpy.symmetry import is_spherical, require_static
 from .._galpy.units import Scales
-from ..paper.numerics import Array
+from ..core.jit import Array
 from ..transforms.arguments import number
 from .polar_term import PolarTerm
 

@@ -7,8 +7,8 @@ import numpy as np
 from galpy.potential import interpSphericalPotential
 from scipy.interpolate import CubicSpline
 
+from ..numerics.roots import solve_increasing
 from ..transforms.radial_map import RadialMap
-from ..transforms.roots import solve_increasing
 
 __all__ = ["tabulate"]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .roots import solve_increasing
+from ..numerics.roots import solve_increasing
 from .state import RadialState
 
 __all__ = ["Conic", "Conjugacy"]

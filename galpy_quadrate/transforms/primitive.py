@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..core.jit import Array
-from .roots import solve_increasing
+from ..numerics.roots import solve_increasing
 
 __all__ = ["Primitives"]
 

@@ -11,11 +11,11 @@ from .._galpy.potentials import quietly
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..numerics.adaptive_chebyshev import differentiate_panels, evaluate_panels, fit_panels
+from ..numerics.roots import solve_increasing
 from .branch import find_branch
 from .closed_forms import closed_inverse
 from .extent import Extent
 from .mixing import Mixing, Triple
-from .roots import solve_increasing
 
 __all__ = ["Local", "RadialMap"]
 

@@ -5,32 +5,21 @@
 chi is the eccentric anomaly when k = 1, and the chi of eq38 in the logarithmic potential.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import hyp2f1, roots_legendre
 
+from ..core.jit import Array
+from ..numerics.calculus import derivative
+from ..numerics.roots import solve
+from ..numerics.special import split_turns, x_minus_sin
 from .arguments import gamma_of, k_of
 from .conversions import pericentre_excess, s1_partner
 from .epicycle import epicycle
-from .numerics import Array, solve, split_turns, x_minus_sin
 from .precession import log_q
 from .remainder import remainder_at
 from .shape import Shape
-
-__all__ = [
-    "Clock",
-    "action_integral",
-    "anomaly",
-    "apsis_rates",
-    "clock_from_rates",
-    "clock_of",
-    "derivative",
-    "escape_tangent",
-    "escape_time",
-    "phase_of_anomaly",
-]
 
 TINY_SPREAD = 1e-30  # stands in for 0 where a formula is 0/0 on a circular orbit
 _STALL = 0.99  # the most of dt/dchi that the drift term may cancel
@@ -62,7 +51,7 @@ def action_integral(spread: Array, chi: Array) -> Array:
     return result + np.where(turns == 0, 0.0, 4 * np.pi * turns * np.sinh(spread / 2) ** 2)
 
 
-class Clock(NamedTuple):
+class TimeEquation(NamedTuple):
     """t = near (chi + sin chi) + far (chi - sin chi) + drift times the bracket of eq26.
 
     This is eq28, taken at fixed r and h: the three terms come from the pericentre, the apocentre
@@ -84,7 +73,9 @@ class Clock(NamedTuple):
 
     def anomaly(self, t: Array) -> Array:
         turns, rest = split_turns(t, self.period())
-        chi = solve(lambda x, t, *clock: Clock(*clock).time(x) - t, 0.0, np.pi, abs(rest), *self)
+        chi = solve(
+            lambda x, t, *clock: TimeEquation(*clock).time(x) - t, 0.0, np.pi, abs(rest), *self
+        )
         return 2 * np.pi * turns + np.copysign(chi, rest)
 
 
@@ -96,14 +87,18 @@ def apsis_rates(shape: Shape, at_pericentre: Array, at_apocentre: Array) -> tupl
     return scale / at_pericentre, scale * np.exp(-2 * power * spread) / at_apocentre
 
 
-def clock_from_rates(shape: Shape, pericentre: Array, apocentre: Array, q_rate: Array) -> Clock:
+def time_equation_from_rates(
+    shape: Shape, pericentre: Array, apocentre: Array, q_rate: Array
+) -> TimeEquation:
     """eq28 at h = 1, from the `apsis_rates` and d ln q/d(energy)."""
     scale = shape.q / shape.k
     reach = scale * np.sinh(np.maximum(shape.spread, TINY_SPREAD)) / 2
-    return _forward_only(Clock(shape.spread, reach * pericentre, reach * apocentre, scale * q_rate))
+    return _forward_only(
+        TimeEquation(shape.spread, reach * pericentre, reach * apocentre, scale * q_rate)
+    )
 
 
-def _forward_only(clock: Clock) -> Clock:
+def _forward_only(clock: TimeEquation) -> TimeEquation:
     """Stop eq28 from running backwards, as it does on very eccentric orbits when alpha > 1.
 
     There q falls with the energy, and the drift term can outweigh the others part of the way round.
@@ -118,18 +113,13 @@ def _forward_only(clock: Clock) -> Clock:
     lead, middle, rest = 1 - share * b**2, share * a * b, share * a**2 + far + drift * cycle
     root = (middle + np.sqrt(middle**2 + lead * rest)) / lead
     limited = -share * (a + b * root) ** 2 / cycle
-    return Clock(spread, near, np.where(stalls, root**2, far), np.where(stalls, limited, drift))
+    return TimeEquation(
+        spread, near, np.where(stalls, root**2, far), np.where(stalls, limited, drift)
+    )
 
 
-def derivative(function: Callable[[Array], Array], step: Array) -> Array:
-    """The slope at 0, by the sixth-order central difference."""
-    weights = {1: 45.0, 2: -9.0, 3: 1.0}
-    total = sum(w * (function(n * step) - function(-n * step)) for n, w in weights.items())
-    return total / (60 * step)
-
-
-def clock_of(alpha: Array, spread: Array, shape: Shape, method: str) -> Clock:
-    """The clock of a power-law orbit with a true ell of 1, and h = 1."""
+def time_equation_of(alpha: Array, spread: Array, shape: Shape, method: str) -> TimeEquation:
+    """That of a power-law orbit with a true ell of 1, and h = 1."""
     spread = np.maximum(spread, TINY_SPREAD)
     pericentre, apocentre = _true_rates(alpha, spread)
     spread_rate = (pericentre + apocentre) / 2
@@ -137,11 +127,11 @@ def clock_of(alpha: Array, spread: Array, shape: Shape, method: str) -> Clock:
     if method == "epicyclic":
         shape = shape._replace(spread=epicycle(alpha, spread).spread)
         pericentre, apocentre = _epicyclic_rates(alpha, spread, pericentre, apocentre)
-    clock = clock_from_rates(shape, pericentre, apocentre, slope * spread_rate)
+    clock = time_equation_from_rates(shape, pericentre, apocentre, slope * spread_rate)
     # For the logarithm the paper integrates dr/(dr/dt) instead, and chi is uniform in time (eq36).
     uniform = shape.ell**2 * np.cosh(shape.spread) / (4 * shape.q)
-    logarithmic = Clock(shape.spread, uniform, uniform, np.zeros_like(uniform))
-    return Clock(*np.where(alpha == 0, logarithmic, clock))
+    logarithmic = TimeEquation(shape.spread, uniform, uniform, np.zeros_like(uniform))
+    return TimeEquation(*np.where(alpha == 0, logarithmic, clock))
 
 
 def _true_rates(alpha: Array, spread: Array) -> tuple[Array, Array]:

@@ -1,53 +1,17 @@
-"""Elementary functions without their cancellations, and the solvers that the formulas share."""
+"""Elementary functions without their cancellations. Call them with NumPy's warnings off."""
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
-from numpy.typing import NDArray
-from scipy.optimize.elementwise import find_root
 from scipy.special import exprel, factorial, zeta
 
-__all__ = [
-    "Array",
-    "decay",
-    "exp_tail",
-    "formula",
-    "log1p_ratio",
-    "log_sinhc",
-    "log_sinhc_slope",
-    "solve",
-    "split_turns",
-    "x_minus_sin",
-]
-
-Array = NDArray[np.float64]
-P = ParamSpec("P")
-T = TypeVar("T")
+from ..core.jit import Array
 
 _ODD_TAIL = 1 / factorial(np.arange(3, 23, 2))
 _EXP_TAIL = 1 / factorial(np.arange(2, 20))
 _ORDERS = np.arange(1, 19)
 _LOG_SINHC = -((-1.0) ** _ORDERS) * zeta(2 * _ORDERS) / (_ORDERS * np.pi ** (2 * _ORDERS))
-
-
-def formula(function: Callable[P, T]) -> Callable[P, T]:
-    """Return scalars for scalars, and keep NumPy quiet about the branches that `where` drops."""
-
-    def unwrap(value: Any) -> Any:
-        return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
-
-    @wraps(function)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        with np.errstate(all="ignore"):
-            result: Any = function(*args, **kwargs)
-        if isinstance(result, tuple):
-            return cast(T, getattr(result, "_make", tuple)(map(unwrap, result)))
-        return unwrap(result)
-
-    return wrapper
 
 
 def decay(rate: Any, x: Any) -> Array:
@@ -104,16 +68,3 @@ def split_turns(angle: Any, period: Any = 2 * np.pi) -> tuple[Array, Array]:
     halfway = abs(abs(rest) - period / 2) < 2.3e-16 * abs(angle)
     rest = np.where(halfway, np.copysign(period / 2, rest), rest)
     return turns, np.where(turns == 0, angle, rest)
-
-
-def solve(function: Callable[..., Any], low: Any, high: Any, *args: Any) -> Array:
-    """The zero of `function(x, *args)`, element by element, which rises from `low` to `high`.
-
-    A zero that rounding has pushed past an end is put at that end.
-    """
-    low, high, *rest = np.broadcast_arrays(np.asarray(low, float), np.asarray(high, float), *args)
-    result = find_root(function, (low, high), args=tuple(rest), tolerances={"fatol": 0.0})
-    at_low, at_high = result.f_bracket
-    beyond = np.where(at_low >= 0, low, np.where(at_high <= 0, high, np.nan))
-    root = np.where(result.status == -1, beyond, result.x)
-    return np.where(np.isnan(at_low) | np.isnan(at_high), np.nan, root)

@@ -1,11 +1,12 @@
-"""Newton's method on arrays, kept inside brackets."""
+"""Zeros of increasing functions, element by element, inside brackets."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.optimize.elementwise import find_root
 
-__all__ = ["solve_increasing"]
+from ..core.jit import Array
 
 _MOST_STEPS = 80
 
@@ -31,3 +32,16 @@ def solve_increasing(
         if np.all(done | np.isnan(value)):
             break
     return x
+
+
+def solve(function: Callable[..., Any], low: Any, high: Any, *args: Any) -> Array:
+    """The zero of `function(x, *args)`, element by element, which rises from `low` to `high`.
+
+    A zero that rounding has pushed past an end is put at that end.
+    """
+    low, high, *rest = np.broadcast_arrays(np.asarray(low, float), np.asarray(high, float), *args)
+    result = find_root(function, (low, high), args=tuple(rest), tolerances={"fatol": 0.0})
+    at_low, at_high = result.f_bracket
+    beyond = np.where(at_low >= 0, low, np.where(at_high <= 0, high, np.nan))
+    root = np.where(result.status == -1, beyond, result.x)
+    return np.where(np.isnan(at_low) | np.isnan(at_high), np.nan, root)

@@ -10,17 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_legendre
 
+from ..core.jit import Array
+from ..numerics.roots import solve
 from .arguments import check_choice
-from .numerics import Array, solve
-
-__all__ = ["FORMS", "Branch", "branch_of", "log_energy"]
 
 FORMS = ("best", "one-piece", "two-piece", "repaired")
 
 _NODES, _WEIGHTS = roots_legendre(36)
 
 
-class Branch(NamedTuple):
+class UnboundPieces(NamedTuple):
     """The outgoing half of an unbound orbit.
 
     Inside rho = junction, S = (c0 + c1 u)(u_p - u). Outside it, with U = exp(junction - rho),
@@ -68,7 +67,9 @@ class Branch(NamedTuple):
     def log_radius_at(self, t: Array) -> Array:
         """rho at time t >= 0."""
         high = np.sqrt(np.log1p(100 * t))  # a true orbit is never faster than 1, at pericentre
-        root = solve(lambda s, t, *branch: Branch(*branch).time(s * s) - t, 0.0, high, t, *self)
+        root = solve(
+            lambda s, t, *pieces: UnboundPieces(*pieces).time(s * s) - t, 0.0, high, t, *self
+        )
         return np.where(np.isinf(t), np.inf, root**2)
 
     def _elapsed(self, start: Array, width: Array) -> Array:
@@ -110,7 +111,7 @@ def log_energy(alpha: Array, log_B: Array) -> Array:
     return (alpha * (np.log(2) + np.logaddexp(0.0, log_B)) - 2 * log_B) / (2 - alpha)
 
 
-def branch_of(alpha: Array, B: Array, form: str) -> Branch:
+def pieces_of(alpha: Array, B: Array, form: str) -> UnboundPieces:
     """The orbit in one of the `FORMS`; NaN where that form has no solution."""
     check_choice("form", form, FORMS)
     alpha, B = np.broadcast_arrays(alpha, B)
@@ -121,17 +122,17 @@ def branch_of(alpha: Array, B: Array, form: str) -> Branch:
     # Measured against quadrature: above alpha = 1.25 the repair wins only near zero energy.
     repaired = _two_pieces(alpha, B, repaired=True)
     helps = np.less(repaired.J, np.where(alpha <= 1.25, 1.0, 0.2))
-    return Branch(*np.where(helps, repaired, _one_piece(alpha, B)))
+    return UnboundPieces(*np.where(helps, repaired, _one_piece(alpha, B)))
 
 
-def _one_piece(alpha: Array, B: Array) -> Branch:
+def _one_piece(alpha: Array, B: Array) -> UnboundPieces:
     """Sigma made exact at infinity, at pericentre and at twice that radius (eqB2)."""
     k, zero = 2 - alpha, np.zeros_like(B)
     G = np.expm1(k * np.log(2)) * B
-    return Branch(k, zero, zero + 1, zero, 2 * (1 + B), zero, 2 * (1 + G))
+    return UnboundPieces(k, zero, zero + 1, zero, 2 * (1 + B), zero, 2 * (1 + G))
 
 
-def _two_pieces(alpha: Array, B: Array, repaired: bool) -> Branch:
+def _two_pieces(alpha: Array, B: Array, repaired: bool) -> UnboundPieces:
     k, junction = 2 - alpha, np.log(B) / alpha
     if repaired:  # J would underflow, at radii that no one can reach
         junction = np.minimum(junction, 600 / k)
@@ -155,4 +156,4 @@ def _two_pieces(alpha: Array, B: Array, repaired: bool) -> Branch:
     C1 = V - 2 + C2
     false_apocentre = (C1 < 0) & (C1 > 2 * C2) & (8 * C2 + C1**2 >= 0)
     solved = (J <= 1 + 1e-12) & (J > 0) & (V > 0) & (c0 + c1 * u_p > 0) & ~false_apocentre
-    return Branch(*np.where(solved, (k, c0 / u_p, c1, junction, J, V, C2), np.nan))
+    return UnboundPieces(*np.where(solved, (k, c0 / u_p, c1, junction, J, V, C2), np.nan))

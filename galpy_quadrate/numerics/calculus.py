@@ -1,40 +1,12 @@
-"""The point averages of eq22 and the Fourier terms of Appendix A, from samples of any Q - 1."""
+"""A mean and a derivative of functions that return a whole batch, which SciPy's cannot take."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from .numerics import Array
-
-__all__ = [
-    "NODES",
-    "SAMPLED_METHODS",
-    "converged_mean",
-    "fourier_terms",
-    "log_q_from_samples",
-]
-
-# cos(eta) at the five distinct points of the eight. The paper stops short of the apocentre, whose
-# limit as e -> 1 is not the value at e = 1.
-NODES = (1.0, np.sqrt(0.5), 0.0, -np.sqrt(0.5), -0.99)
-
-_EIGHT = np.array([1, 2, 2, 2, 1]) / 8
-_WEIGHTS = {"4-point": np.array([1, 0, 2, 0, 1]) / 4, "8-point": _EIGHT, "perturbed": _EIGHT}
-SAMPLED_METHODS = tuple(_WEIGHTS)
+from ..core.jit import Array
 
 _SAMPLES_AT_ONCE = 2**18
-
-
-def log_q_from_samples(samples: Array, method: str) -> Array:
-    """ln q, where 1/q is the mean of Q^(-1/2) (eq22); `samples` is Q - 1 at `NODES` on axis 0."""
-    return -np.log1p(np.tensordot(_WEIGHTS[method], np.expm1(-np.log1p(samples) / 2), 1))
-
-
-def fourier_terms(samples: Array) -> Array:
-    """a_1 to a_4 of p(eta) = q Q^(-1/2) - 1, on axis 0 (Appendix A, with a_4 corrected)."""
-    p = np.expm1(log_q_from_samples(samples, "8-point") - np.log1p(samples) / 2)
-    odd, diagonal, even = p[0] - p[4], np.sqrt(2) * (p[1] - p[3]), p[0] + p[4]
-    return np.array([odd + diagonal, even - 2 * p[2], odd - diagonal, even + 2 * p[2]]) / 4
 
 
 def converged_mean(
@@ -69,3 +41,10 @@ def converged_mean(
         done |= (error < 1e-14) | ((error < 1e-9) & (stalls >= 2)) | ~np.isfinite(mean)
         previous, last_change, nodes = np.array([mean, cosine]), change, 2 * nodes + 2
     return best, error
+
+
+def derivative(function: Callable[[Array], Array], step: Array) -> Array:
+    """The slope at 0, by the sixth-order central difference."""
+    weights = {1: 45.0, 2: -9.0, 3: 1.0}
+    total = sum(w * (function(n * step) - function(-n * step)) for n, w in weights.items())
+    return total / (60 * step)
