@@ -50,7 +50,7 @@ def orbit_table(
     vo: Any = None,
     zo: Any = None,
     solarmotion: Any = None,
-    progress: bool = False,
+    progress: bool = True,
 ) -> QTable:
     """One row of orbital elements for each object, in physical units.
 

@@ -33,7 +33,7 @@ def read_catalog(
     columns: ColumnChoices | None = None,
     units: UnitChoices | None = None,
     *,
-    progress: bool = False,
+    progress: bool = True,
 ) -> QTable:
     """A table of objects with positions, distances, proper motions, velocities and errors.
 

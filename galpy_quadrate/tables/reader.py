@@ -47,7 +47,7 @@ class Reader:
         units: UnitChoices | None = None,
         *,
         extra_columns: Iterable[str] = (),
-        progress: bool = False,
+        progress: bool = True,
     ) -> None:
         choices = checked_choices(columns)
         role = roles(choices, extra_columns)
