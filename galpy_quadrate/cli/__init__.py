@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name must not fail in an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
-    parser = Parser(prog="galpy-quadrate", description="Analytic orbits in spherical potentials.")
+    parser = Parser(prog="galpy-quadrate", description="Analytic orbits in the Galaxy.")
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for command in (orbits, fit):

@@ -18,16 +18,29 @@ class Kind:
         return ",".join(f"{name}={value:g}" for name, value in self.defaults.items())
 
 
+# By their names in galpy.potential.mwpotentials.
+PUBLISHED = (
+    *("McMillan17", "Cautun20"),
+    *(f"Irrgang13{model}" for model in ("I", "II", "III")),
+    *(f"DehnenBinney98{model}" for model in ("I", "II", "III", "IV")),
+)
 KINDS = {
-    "MWPotential2014": Kind("sphericalised; halo multiplies its halo's mass", {"halo": 1.0}),
-    "logarithmic": Kind("a flat rotation curve outside the core", {"vc": 220.0, "core": 0.0}),
+    "MWPotential2014": Kind("sphericalised unless --flattened", {"halo": 1.0}),
+    "logarithmic": Kind(
+        "a flat rotation curve; q flattens the potential", {"vc": 220.0, "core": 0.0, "q": 1.0}
+    ),
     "powerlaw": Kind("Phi ~ r^-alpha, with circular speed vc at ro", {"vc": 220.0, "alpha": 0.25}),
-    "nfw": Kind("mass within 200 x the critical density, H0 = 70", {"mass": 1e12, "conc": 10.0}),
+    "nfw": Kind(
+        "mass within 200 x the critical density; q flattens the density",
+        {"mass": 1e12, "conc": 10.0, "q": 1.0},
+    ),
     "hernquist": Kind("total mass and scale radius", {"mass": 1e12, "a": 20.0}),
     "jaffe": Kind("total mass and scale radius", {"mass": 1e12, "a": 80.0}),
     "plummer": Kind("total mass and scale radius", {"mass": 1e12, "b": 20.0}),
     "isochrone": Kind("total mass and scale radius", {"mass": 1e12, "b": 10.0}),
     "kepler": Kind("a point mass", {"mass": 1e12}),
+    "disc": Kind("Miyamoto-Nagai: scale length and height", {"mass": 6.8e10, "a": 3.0, "b": 0.28}),
+    **dict.fromkeys(PUBLISHED, Kind("as published, with its own ro and vo", {"scale": 1.0})),
 }
 UNITS = {"vc": "km/s", "mass": "Msun", "a": "kpc", "b": "kpc", "core": "kpc"}
 
@@ -63,7 +76,7 @@ def add_pairs(group: Any, option: str, metavar: str, text: str) -> None:
 
 def add_command(commands: Any, name: str, summary: str, example: str) -> Any:
     forms = {f"{name}:{kind.example}": kind.meaning for name, kind in KINDS.items()}
-    potentials = "\n".join(f"  {form:<28} {meaning}" for form, meaning in forms.items())
+    potentials = "\n".join(f"  {form:<32} {meaning}" for form, meaning in forms.items())
     return commands.add_parser(
         name,
         help=summary,
@@ -78,12 +91,14 @@ def add_shared(command: Any, potential: str, written: str, drawn: str) -> None:
     add, file = command.add_argument, {"type": destination, "metavar": "FILE"}
     text = f"one of those below; repeat it for a sum. {potential}"
     add("--potential", action="append", metavar="NAME[:KEY=VALUE,...]", help=text)
+    text = "use MWPotential2014 as published, with its disc, and make it the default"
+    add("--flattened", action="store_true", help=text)
     add("--output", "-o", **file, help=f"write {written}: .ecsv, .csv or .fits")
     add("--plot", **file, help=f"draw {drawn}: .png, .pdf or .svg")
     table = command.add_argument_group("reading the table (may be repeated)")
     add_pairs(table, "--column", "QUANTITY=HEADING", "where a quantity is; no heading ignores it")
     add_pairs(table, "--unit", "QUANTITY=UNIT", "the unit of a quantity or a heading")
-    sun = command.add_argument_group("the Sun (default: as in galpy)")
+    sun = command.add_argument_group("the Sun (default: as in galpy, or in a published model)")
     sun.add_argument("--ro", metavar="KPC", help="its distance from the Galaxy's axis")
     sun.add_argument("--vo", metavar="KM/S", help="the circular speed there")
     sun.add_argument("--zo", metavar="KPC", help="its height above the plane")

@@ -1,5 +1,6 @@
 """`galpy-quadrate orbits`."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -14,7 +15,8 @@ from galpy import potential as gp
 
 from galpy_quadrate import orbit_table
 from galpy_quadrate.catalog import properties
-from galpy_quadrate.cli.potentials import PotentialChoice
+from galpy_quadrate.cli.options import PUBLISHED
+from galpy_quadrate.cli.potentials import PotentialChoice, galaxy
 from galpy_quadrate.core import progress
 
 GAIA = """source_id,ra,dec,parallax,parallax_error,pmra,pmra_error,pmdec,pmdec_error,RV,RV_err
@@ -114,6 +116,58 @@ def test_potentials_are_in_physical_units(texts, expected):
     np.testing.assert_allclose(*speeds, rtol=1e-7)
 
 
+SCF_WARNING = pytest.mark.filterwarnings("ignore:'where' used without 'out'")  # galpy's own
+
+
+def chosen(*texts, flattened=False, **sun):
+    sun = dict.fromkeys(("ro", "vo", "zo", "solarmotion")) | sun
+    options = argparse.Namespace(potential=list(texts), flattened=flattened, **sun)
+    return galaxy(options, "logarithmic")
+
+
+@pytest.mark.parametrize(
+    ("texts", "flattened", "expected"),
+    [
+        ([], True, gp.MWPotential2014),
+        (["mw:halo=2"], True, gp.MWPotential2014 + gp.MWPotential2014[2]),
+        (["log:q=0.8"], False, gp.LogarithmicHaloPotential(q=0.8, core=0)),
+        (
+            ["disk:mass=5e10,b=300pc"],
+            False,
+            gp.MiyamotoNagaiPotential(5e10 * u.Msun, 3 / 8, 0.0375),
+        ),
+        (["irrgang13-iii"], False, gp.mwpotentials.Irrgang13III),
+        (["Irrgang13:scale=1.5"], True, gp.mwpotentials.Irrgang13I * 1.5),
+    ],
+    ids=range(6),
+)
+@SCF_WARNING
+def test_flattened_potentials(texts, flattened, expected):
+    choice, _ = chosen(*texts, flattened=flattened)
+    assert "sphericalised" not in choice.describe()
+    for force in (gp.evaluateRforces, gp.evaluatezforces):
+        found = [force(pot, 0.7, 0.1, use_physical=False) for pot in (choice(), expected)]
+        np.testing.assert_allclose(*found, rtol=1e-9)
+
+
+def test_a_flattened_nfw_halo_keeps_its_mass():
+    round_, flat = (chosen(f"nfw:q={q}")[0]() for q in (1, 0.6))
+    assert flat.dens(0.0, 0.6) == pytest.approx(flat.dens(1.0, 0.0))
+    assert flat.dens(1.0, 0.0) * 0.6 == pytest.approx(round_.dens(1.0, 0.0))
+
+
+@SCF_WARNING
+def test_a_published_model_brings_its_sun_and_the_other_terms_keep_their_units():
+    choice, sun = chosen("Irrgang13II", "kepler:mass=1e10", ro="8350pc", zo="0")
+    assert (sun.ro, sun.vo, sun.zo) == (8.35, 240.4, 0)
+    expected = gp.mwpotentials.Irrgang13II + gp.KeplerPotential(1e10 * u.Msun, ro=8.35, vo=240.4)
+    assert choice().Rforce(1.0, 0.2) == pytest.approx(expected.Rforce(1.0, 0.2))
+
+
+def test_every_published_model_is_galpys():
+    assert sorted(PUBLISHED) == dir(gp.mwpotentials)
+
+
 def test_a_heavier_halo_adds_its_force():
     light, heavy = (PotentialChoice([f"mw:halo={x}"], 8.0, 220.0)() for x in (1, 1.5))
     added = heavy.Rforce(5.0, 0.0) - light.Rforce(5.0, 0.0)
@@ -128,7 +182,10 @@ def test_a_heavier_halo_adds_its_force():
         ("orbits CetusII", "the line-of-sight velocity is missing"),
         ("orbits absent.csv", "there is no file absent.csv"),
         ("orbits LMC --potential nfv", "did you mean nfw?"),
-        ("orbits LMC --potential MiyamotoNagai", "not one of the spherical potentials"),
+        ("orbits LMC --potential DehnenBar", "not one of the potentials"),
+        ("orbits LMC --potential Irrgang13 --ro 8", "fitted with ro = 8.4 kpc and vo = 242"),
+        ("orbits LMC --potential Irrgang13I --potential Irrgang13II", "a second such model"),
+        ("orbits LMC --potential logarithmic:q=0", "must be positive"),
         ("orbits LMC --potential 'nfw:mass=print(1)'", "needs a number"),
         ("orbits LMC --potential nfw:mvir=1", "nfw takes mass and conc"),
         ("orbits LMC --potential nfw:mass=1.2", "write 1.2e12"),

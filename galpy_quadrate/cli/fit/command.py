@@ -9,7 +9,7 @@ from ...streams import StreamData, StreamModel
 from ...tables.writing import write_table
 from .. import values
 from ..outputs import check_outputs, print_report, reporting_by_hand, save_figure
-from ..potentials import PotentialChoice
+from ..potentials import galaxy
 from .anchor import starting_point
 
 NOT_CONVERGED = 3
@@ -17,8 +17,7 @@ NOT_CONVERGED = 3
 
 def run(options: argparse.Namespace) -> int:
     check_outputs(options, [options.file])
-    observer = values.observer(options)
-    choice = PotentialChoice(options.potential or ["logarithmic"], observer.ro, observer.vo)
+    choice, observer = galaxy(options, "logarithmic")
     start, errors, notes = starting_point(options.start, values.amounts(options.error, "--error"))
     named = {*(choice.named or list(choice.values)[:1]), *errors}
     fitted = [name for name in choice.values if name in named]

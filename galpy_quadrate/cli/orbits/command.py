@@ -12,7 +12,7 @@ from ...tables import Report
 from ...tables.writing import write_table
 from .. import values
 from ..outputs import check_outputs, print_report, reporting_by_hand, save_figure
-from ..potentials import PotentialChoice
+from ..potentials import galaxy
 from .display import draw_orbits, listing
 
 _MOST_ROWS_BESIDE_A_FILE = 100
@@ -25,14 +25,13 @@ def run(options: argparse.Namespace) -> int:
         raise ValueError(f"{files[0]} is a file; give one file alone, or only names")
     check_outputs(options, objects)
     check_sampling(options.samples, options.seed)
-    observer = values.observer(options)
-    choice = PotentialChoice(options.potential or ["MWPotential2014"], observer.ro, observer.vo)
+    choice, observer = galaxy(options, "MWPotential2014")
     pot, sun = choice(), vars(observer)
 
     with reporting_by_hand():
         source = objects if len(objects) > 1 else objects[0]
-        catalog = read_catalog(source, **values.table_options(options), progress=True)
-        table = orbit_table(catalog, pot, options.samples, options.seed, **sun, progress=True)
+        catalog = read_catalog(source, **values.table_options(options))
+        table = orbit_table(catalog, pot, options.samples, options.seed, **sun)
     table.meta["potential"] = choice.describe() + (", the default" * (not options.potential))
     report = Report(**table.meta["report"])
     usable = np.flatnonzero(~np.isnan(table["rperi"]))
