@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -19,10 +20,13 @@ Array = NDArray[np.float64]
 # Kernels allocate nothing and raise nothing, so they need neither reference counts nor the GIL.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-if config.DISABLE_JIT:
+# For debugging: the kernels run uncompiled, on `vector.plain`.
+PLAIN = os.environ.get("GALPY_QUADRATE_PLAIN", "0") not in ("", "0")
+
+if config.DISABLE_JIT and not PLAIN:
     raise RuntimeError(
         "galpy_quadrate needs Numba's compiler, which NUMBA_DISABLE_JIT has switched off. "
-        "Unset that variable."
+        "Unset that variable, or to debug a kernel in plain Python set GALPY_QUADRATE_PLAIN=1."
     )
 
 _seconds_compiling = 0.0
@@ -30,6 +34,8 @@ _seconds_compiling = 0.0
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, on first use, or read it from the cache."""
+    if PLAIN:
+        return np.errstate(all="ignore")(function)
     compiled = njit(nogil=True, **_OPTIONS)(function)
     compiled._cache, compile_for = KernelCache(function), compiled.compile
 
@@ -48,16 +54,19 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return _compiled_once(njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled_once(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper for inner loops, whose vectors must stay in registers."""
-    return _compiled_once(njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return _compiled_once(function, forceinline=True)
 
 
-def _compiled_once(compiled: Any) -> Any:
+def _compiled_once(function: Callable[..., Any], **options: bool) -> Any:
     """Left alone, Numba compiles a helper afresh for each constant that is passed to it."""
+    if PLAIN:
+        return function
+    compiled = njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
     return compiled

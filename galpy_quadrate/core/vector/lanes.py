@@ -3,7 +3,7 @@
 Numba cannot vectorise loops that look up tables or iterate to convergence, so the kernels say what
 runs side by side. LLVM maps the type onto whatever vector registers the processor has. Arithmetic
 and comparisons work as on floats, and mix with them. Offsets count doubles from the start of a
-C-contiguous array, and nothing checks them.
+C-contiguous array, and nothing checks them. Each operation has a twin in `plain`.
 """
 
 import operator
@@ -15,7 +15,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+from ..jit import PLAIN
+from . import plain
+from .plain import WIDTH
+
 Lanes = Any
 Mask = Any
 
@@ -119,6 +122,9 @@ def _primitive(result: Any, integers: tuple[int, ...] = ()) -> Callable[..., Any
     """
 
     def define(emit: Callable[..., Any]) -> Any:
+        if PLAIN:
+            return getattr(plain, emit.__name__)
+
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             arguments = _vectors(context, builder, signature, values)
             for i in integers:
@@ -301,4 +307,4 @@ def polynomial(coefficients: list[float]) -> Any:
             x = multiply(builder, x, x)
         return terms[0]
 
-    return _primitive(_lanes)(emit)
+    return plain.polynomial(coefficients) if PLAIN else _primitive(_lanes)(emit)
