@@ -20,7 +20,7 @@ from scipy.interpolate import CubicSpline
 
 from galpy_quadrate import StreamData, StreamModel
 from galpy_quadrate.streams import StreamFrame
-from galpy_quadrate.streams.frames import angles, unit_vectors
+from galpy_quadrate.streams.data.frames import angles, unit_vectors
 
 SUN = {"ro": 8.0, "vo": 220.0}
 LMC = [78.76, -69.19, 49.59, 1.91, 0.229, 262.2]

@@ -19,6 +19,16 @@ MOVED: dict[str, str | None] = {
     # Orbits and galpy
     # Potentials and transformations
     # Streams
+    "streams.frames.StreamFrame": "streams.StreamFrame",
+    "streams.series.Series": "streams.data.quantities.Series",
+    "streams.model.StreamModel": "streams.fit.former.FormerModel",
+    "streams.result.StreamFit": "streams.fit.former.FormerFit",
+    "streams.family.Family": None,
+    "streams.likelihood.Likelihood": None,
+    "streams.parameters.Parameters": None,
+    "streams.probes.Probes": None,
+    "streams.tracer.Tracer": None,
+    "streams.uncertainty.Uncertainty": None,
     # Tables
 }
 

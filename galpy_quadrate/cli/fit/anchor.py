@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...catalog.named import bundled_table, is_bundled
-from ...streams.parameters import SEEN
+from ...streams.tracks.parameters import COORDINATES
 from ...tables import FIELDS
 from .. import values
 
@@ -23,22 +23,22 @@ def starting_point(
 ) -> tuple[list[float], dict[str, Any], list[str]]:
     """The point's coordinates, the user's `errors` with an object's own added, and any notes."""
     if not is_bundled(text) and re.match(r"[-+.\d]+(deg)?[,\s]", text.strip() + ","):
-        seen = values.several(text, [FIELDS[name].unit for name in SEEN], "--start")
-        if abs(seen[1]) > 90 or seen[2] <= 0:
+        icrs = values.several(text, [FIELDS[name].unit for name in COORDINATES], "--start")
+        if abs(icrs[1]) > 90 or icrs[2] <= 0:
             raise ValueError(
-                f"--start is {','.join(SEEN)}, with dec within 90 degrees and a positive distance"
+                f"--start is {','.join(COORDINATES)}, with dec within 90 degrees and distance > 0"
             )
-        return seen, errors, []
+        return icrs, errors, []
 
     table = bundled_table([text])
-    seen = [table[name][0] for name in SEEN]
-    if len(table) > 1 or np.isnan(seen).any():
+    icrs = [table[name][0] for name in COORDINATES]
+    if len(table) > 1 or np.isnan(icrs).any():
         raise ValueError(f"--start needs one object with a velocity, which {text} is not")
-    assumed = _ASSUMED_ERRORS | {"distance": _ASSUMED_DISTANCE_ERROR * seen[2]}
-    known = {name: error for name in SEEN[2:] if (error := table[f"{name}_err"][0]) > 0}
+    assumed = _ASSUMED_ERRORS | {"distance": _ASSUMED_DISTANCE_ERROR * icrs[2]}
+    known = {name: error for name in COORDINATES[2:] if (error := table[f"{name}_err"][0]) > 0}
     pinned = {} if errors.keys() & {"ra", "dec", "lat"} else {"lat": 0.0}
     notes = [f"Start: {table['name'][0]}, as galpy bundles it ({table['reference'][0]})"]
-    if unknown := [name for name in SEEN[2:] if name not in known | errors]:
+    if unknown := [name for name in COORDINATES[2:] if name not in known | errors]:
         origin = "are assumed"
         if table["name"][0] == "LMC":
             assumed, origin = _LMC_ERRORS, f"are from\n  {_LMC_SOURCES}"
@@ -46,4 +46,4 @@ def starting_point(
             f"  galpy has no errors for its {', '.join(unknown)}: those below {origin}"
             "\n  (state your own with --error)"
         )
-    return seen, pinned | assumed | known | errors, notes
+    return icrs, pinned | assumed | known | errors, notes

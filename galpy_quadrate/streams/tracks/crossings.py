@@ -7,7 +7,7 @@ it slips out of reach.
 
 import math
 
-from ..core.jit import Array, helper, kernel
+from ...core.jit import Array, helper, kernel
 from .sky import POSITION
 
 # The columns of `found`, which has a row for each longitude.

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..tables import FIELDS, Reader
+from ...tables import FIELDS, Reader
 from .frames import Array
-from .quantities import check_names, has_length, number
+from .quantities import Series, check_names, has_length, number
 from .rows import Rows
-from .series import Series
 
 _COSINE = re.compile(r"cos\((.+)\)")
 _MEDIAN_INEFFICIENCY = np.sqrt(np.pi / 2)

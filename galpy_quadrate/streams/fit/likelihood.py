@@ -1,18 +1,15 @@
-"""Compares a traced orbit with the data."""
+"""Compares a track with the data."""
 
 import math
 from collections.abc import Callable
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from .crossings import SHORTFALL
-from .data import StreamData
-from .frames import Array
-from .probes import Probes
-from .tracer import Tracer
-
-_REACH = np.radians(0.5)  # falling this short of a datum's longitude costs as much as one sigma
+from ...core.jit import Array
+from ..data import StreamData
+from ..tracks import Track
+from ..tracks.sky import Observables
 
 
 def _soft_l1(z: Array) -> Array:
@@ -35,26 +32,21 @@ LOSSES: dict[str, Callable[[Array], Array]] = {
 class Likelihood:
     """The data as flat arrays, one quantity after another; `slices` says where each is."""
 
-    def __init__(self, data: StreamData, tracer: Tracer, loss: str) -> None:
+    def __init__(self, data: StreamData, track: Track, loss: str) -> None:
         if loss not in LOSSES:
             raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
-        self.tracer, self.parameters, self.loss = tracer, tracer.parameters, loss
+        self.data, self.track, self.parameters, self.loss = data, track, track.parameters, loss
         series = data.series
         positions = {name: (one.lon, one.lat) for name, one in series.items()}
-        self.probes = Probes.at(positions, data.frame, tracer.observer, data.gsr_sun)
+        self.observables = Observables.at(positions, data, track.galaxy.observer)
         self.lon, self.observed, self.errors = np.hstack(
             [[one.lon, one.value, one.error] for one in series.values()]
         )
-        ends = np.cumsum([0, *(len(one.lon) for one in series.values())]).tolist()
-        self.slices = {
-            name: slice(*span) for name, span in zip(series, pairwise(ends), strict=True)
-        }
+        ends = pairwise(accumulate((len(one.lon) for one in series.values()), initial=0))
+        self.slices = {name: slice(*span) for name, span in zip(series, ends, strict=True)}
         # The data that each scatter applies to, by its index among the values.
-        self.scattered = {
-            index: self.slices[name.removeprefix("scatter_")]
-            for index, name in enumerate(self.parameters.names)
-            if index >= self.parameters.of_scatter.start
-        }
+        scatters = list(enumerate(self.parameters.names))[self.parameters.of_scatter]
+        self.scattered = {i: self.slices[name.removeprefix("scatter_")] for i, name in scatters}
         for name, span in self.slices.items():
             if not self.sigmas(self.parameters.start)[span].all():
                 raise ValueError(
@@ -76,9 +68,9 @@ class Likelihood:
         return sigmas
 
     def compare(self, values: Array) -> tuple[Array, Array]:
-        """Each datum less the model, and the radians by which the orbit falls short of it."""
-        model, found = self.tracer.trace(values, self.probes)
-        return self.observed - model, found[self.probes.places, SHORTFALL]
+        """Each datum less the model, and the penalty if the track falls short of it."""
+        model, shortfalls, _ = self.track.predict(values, self.observables)
+        return self.observed - model, shortfalls
 
     def residuals(self, values: Array) -> Array:
         """The terms whose squares a fit minimises: data, shortfalls, constraints.
@@ -94,7 +86,7 @@ class Likelihood:
                     pass
                 else:
                     scaled = LOSSES[self.loss](misses / self.sigmas(values))
-                    return np.concatenate([scaled, shortfalls / _REACH, pulls])
+                    return np.concatenate([scaled, shortfalls, pulls])
         return np.full(2 * len(self.observed) + len(pulls), np.nan)
 
     @np.errstate(all="ignore")

@@ -6,17 +6,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 
-from ..core.lazy import lazy
-from ..tables import FIELDS
-from .frames import Array, StreamFrame, angles, unit_vectors
-from .quantities import check_names, has_length, number
+from ...core.lazy import lazy
+from ...tables import FIELDS
+from ..data.frames import Array, StreamFrame, angles, unit_vectors
+from ..data.quantities import check_names, has_length, number
 from .sky import KMS_PER_KPC_MASYR
 
-SEEN = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
+COORDINATES = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
 # The point keeps its longitude, so its latitude stands for both ra and dec.
-POINT = ("lat", *SEEN[2:])
+POINT = ("lat", *COORDINATES[2:])
 LAT, DISTANCE, PMRA, PMDEC, VLOS = range(5)
 
 _GALACTIC_SPEED = 200.0  # km/s
@@ -32,15 +31,15 @@ class Parameters:
         self,
         frame: StreamFrame,
         lon: float,
-        seen: Array,
+        icrs: Array,
         params: Mapping[str, Any],
         scatter: Mapping[str, Any],
         errors: Mapping[str, Any],
         bounds: Mapping[str, Any],
     ) -> None:
-        self.frame, self.lon, self.seen = frame, lon, seen
-        self.units: dict[str, Any] = {name: FIELDS[name].unit for name in (*SEEN, "lat")}
-        starts = dict(zip(POINT, [float(frame.from_icrs(*seen[:2])[1]), *seen[2:]], strict=True))
+        self.frame, self.lon, self.icrs = frame, lon, icrs
+        self.units: dict[str, Any] = {name: FIELDS[name].unit for name in (*COORDINATES, "lat")}
+        starts = dict(zip(POINT, [float(frame.from_icrs(*icrs[:2])[1]), *icrs[2:]], strict=True))
         for name, value in params.items():
             if not isinstance(name, str) or name in self.units or name.startswith("scatter_"):
                 raise ValueError(f"{name!r} cannot name a parameter of the potential; rename it")
@@ -78,6 +77,7 @@ class Parameters:
         if (on_sky == 0).any():
             self.widths[LAT] = 0.0
         self.free = np.flatnonzero(self.widths > 0)
+        self.moving = self.free[self.free < self.of_scatter.start]  # those that move the track
         self.constrained = np.flatnonzero((self.widths > 0) & (self.widths < np.inf))
         self._on_sky = on_sky if self.widths[LAT] > 0 and np.isfinite(on_sky).any() else None
         self.held = np.isfinite(self.widths)  # fixed or constrained
@@ -166,7 +166,7 @@ class Parameters:
         pulls = (values - self.start)[self.constrained] / self.widths[self.constrained]
         if self._on_sky is None:
             return pulls
-        shift = (self.ra_dec(values[LAT]) - self.seen[:2] + 180) % 360 - 180
+        shift = (self.ra_dec(values[LAT]) - self.icrs[:2] + 180) % 360 - 180
         return np.concatenate([pulls, shift / self._on_sky])
 
     @property
@@ -185,7 +185,8 @@ class Parameters:
         from_axis = max(np.hypot(x, y), 1e-300)
         return np.array([(x * dy - y * dx) / from_axis / from_axis, dz / from_axis])
 
-    def with_unit(self, name: str, value: float) -> Any:
-        """A Quantity if the potential's parameter was given as one, otherwise the number."""
-        given = name in self.names[self.of_potential] and self.units[name] is not None
-        return u.Quantity(value, self.units[name]) if given else value
+    def by_name(self, numbers: list[float]) -> dict[str, Any]:
+        """For ra, dec and all the values. What was given as a Quantity comes back as one."""
+        given = {name: self.units[name] for name in self.names[self.of_potential]}
+        pairs = zip(("ra", "dec", *self.names), numbers, strict=True)
+        return {name: float(number) * (given.get(name) or 1) for name, number in pairs}

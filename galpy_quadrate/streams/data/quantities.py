@@ -1,17 +1,29 @@
 """What can be measured along a stream, and the checking of numbers given for it by name."""
 
 from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 from astropy import units as u
 
-from ..tables.fields import DISTANCES, VELOCITIES
+from ...core.jit import Array
+from ...tables.fields import DISTANCES, VELOCITIES
 
 # Proper motions, east then north, by the frame that they are in; None is the data's own.
 MOTIONS = {None: ("pmlon", "pmlat"), "icrs": ("pmra", "pmdec"), "galactic": ("pml", "pmb")}
 QUANTITIES = ("lat", *DISTANCES, *(name for pair in MOTIONS.values() for name in pair), *VELOCITIES)
+
+
+@dataclass(frozen=True)
+class Series:
+    """In degrees and the quantity's standard unit. An error of 0 means that none is known."""
+
+    lon: Array
+    lat: Array  # where the value's convention applies; NaN for the model's own latitude
+    value: Array
+    error: Array
 
 
 def number(value: Any, unit: u.UnitBase | None, what: str, finite: bool = True) -> float:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .descent import Minimum, descend, least_squares_from, orbit_indices
-from .frames import Array, unit_vectors
+from ..data.frames import Array, unit_vectors
+from ..tracks.parameters import DISTANCE, LAT, PMDEC, PMRA
+from ..tracks.sky import KMS_PER_KPC_MASYR, MOTION
+from .descent import Minimum, descend, least_squares_from
 from .likelihood import Likelihood
-from .parameters import DISTANCE, LAT, PMDEC, PMRA
-from .sky import KMS_PER_KPC_MASYR
 
 _DISTANCE_FACTORS = (1.0, 0.5, 2.0)
 _SPEEDS = (80.0, 160.0, 250.0, 380.0)  # km/s across the line of sight, in the Galaxy's frame
@@ -47,7 +47,7 @@ def _is_good(likelihood: Likelihood, minimum: Minimum) -> bool:
 def _grown(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
     """Fits the data nearest the point first, where a wrong orbit has not yet gone far astray."""
     parameters, values = likelihood.parameters, start
-    indices = orbit_indices(parameters)
+    indices = parameters.moving
     apart = np.abs(likelihood.lon - parameters.lon)
     for reach in np.quantile(apart, [1 / 3, 2 / 3, 1]):
         near = np.concatenate([apart <= reach] * 2 + [np.ones(len(parameters.pull_names), bool)])
@@ -83,7 +83,7 @@ def _other_starts(likelihood: Likelihood) -> Iterator[Array]:
 
 
 def _along_the_track(likelihood: Likelihood, distance_factor: float, speed: float) -> Array:
-    parameters, tracer = likelihood.parameters, likelihood.tracer
+    parameters, galaxy = likelihood.parameters, likelihood.track.galaxy
     values, lon, axes = parameters.start.copy(), parameters.lon, parameters.frame.axes
     lat, slope = _track_at_the_point(likelihood)
     if not parameters.held[LAT]:
@@ -92,7 +92,7 @@ def _along_the_track(likelihood: Likelihood, distance_factor: float, speed: floa
         values[DISTANCE] *= distance_factor
     along = np.cos(np.radians(values[LAT])) * unit_vectors(lon + 90, 0)
     heading = along + slope * unit_vectors(lon, values[LAT] + 90)
-    velocity = speed * heading / np.linalg.norm(heading) - tracer.sun[1] * tracer.observer.vo
+    velocity = speed * heading / np.linalg.norm(heading) - galaxy.sun[MOTION] * galaxy.observer.vo
     ra, dec = parameters.ra_dec(values[LAT])
     east_and_north = unit_vectors([ra + 90, ra], [0, dec + 90])
     values[[PMRA, PMDEC]] = east_and_north @ (velocity @ axes)

@@ -1,4 +1,4 @@
-"""The potential of a stream's model, as a function of its parameters."""
+"""The Galaxy in which a stream moves: its potential, its orbits and the Sun."""
 
 import copy
 import inspect
@@ -7,11 +7,18 @@ from typing import Any
 
 import numpy as np
 from galpy.potential import Force, planarForce
+from galpy.util import coords
+from galpy.util.conversion import time_in_Gyr
 
-from .quantities import number
+from ..._galpy.observer import Observer
+from ...core.jit import Array
+from ...motion.select import MotionFactory, motion_factory
+from ..data.frames import StreamFrame
+from ..data.quantities import number
+from .sky import from_galactic
 
 
-class Family:
+class PotentialFamily:
     """Calls `pot(vc=220.0)`, or `pot({"vc": 220.0})` if its one argument is not a parameter."""
 
     def __init__(self, pot: Any, params: Mapping[str, Any]) -> None:
@@ -30,11 +37,32 @@ class Family:
     def __call__(self, values: Any) -> Any:
         if self._is_fixed:
             return self._pot
-        params = {
-            name: np.float64(value) if unit is None else value * unit
-            for (name, unit), value in zip(self._units.items(), values, strict=True)
-        }
+        pairs = zip(self._units.items(), np.asarray(values), strict=True)
+        params = {name: value * (unit or 1) for (name, unit), value in pairs}
         return self._pot(params) if self._takes_dict else self._pot(**params)
+
+
+class Galaxy:
+    """`sun` is laid out as in `sky`, and `gyr` is the natural unit of time."""
+
+    def __init__(self, potential: PotentialFamily, observer: Observer, frame: StreamFrame) -> None:
+        self.potential, self.observer = potential, observer
+        ro, vo, rotation = observer.ro, observer.vo, from_galactic(frame).T
+        axes = coords.galcenrect_to_vxvyvz(*np.eye(3), vsun=np.zeros(3), Xsun=ro, Zsun=observer.zo)
+        state = observer.state() @ rotation / [[ro], [vo]]
+        self.sun = np.array([*state, [ro, vo, 0.0], *(axes @ rotation)])
+        self.gyr = time_in_Gyr(vo, ro)
+        self._last: tuple[bytes, MotionFactory] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_last": None}
+
+    def orbits(self, params: Array) -> MotionFactory:
+        """Most steps of a fit change the orbit only, so the last potential is kept."""
+        last, key = self._last, params.tobytes()
+        if last is None or last[0] != key:
+            last = self._last = key, motion_factory(self.potential(params))
+        return last[1]
 
 
 def _takes_dict(function: Any, names: list[str]) -> bool:

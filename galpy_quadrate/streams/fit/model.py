@@ -1,4 +1,4 @@
-"""A stream as one orbit in a spherical potential."""
+"""A stream as a track to be fitted."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,20 +7,17 @@ import numpy as np
 from galpy.orbit import Orbit
 from numpy.typing import ArrayLike
 
-from .._galpy.observer import Observer
-from ..orbit import QuadratedOrbit
-from .data import StreamData
-from .family import Family
-from .frames import Array
+from ..._galpy.observer import Observer
+from ...orbit import QuadratedOrbit
+from ..data import StreamData
+from ..data.frames import Array, nearest_turn
+from ..data.quantities import check_names
+from ..tracks.galaxy import Galaxy, PotentialFamily
+from ..tracks.orbit_track import OrbitTrack
+from ..tracks.parameters import Parameters
 from .likelihood import Likelihood
-from .longitudes import nearest_turn
-from .parameters import SEEN, Parameters
-from .quantities import check_names
 from .result import StreamFit
 from .search import search
-from .tracer import Tracer
-
-__all__ = ["StreamModel"]
 
 
 class StreamModel:
@@ -75,15 +72,18 @@ class StreamModel:
             raise TypeError(f"data must be a StreamData, not {type(data).__name__}; make one of it")
         params, scatter = dict(params or {}), dict(scatter or {})
         check_names(scatter, data.quantities, "a scatter", "the data")
-        family = Family(pot, params)
+        family = PotentialFamily(pot, params)
         orbit = _with_scales(orbit, family(family.start))
-        seen = np.array([_seen(orbit, name) for name in SEEN])
+        observer = Observer.of(orbit)
+        accessors = (orbit.ra, orbit.dec, orbit.dist, orbit.pmra, orbit.pmdec, orbit.vlos)
+        icrs = np.hstack([get(ro=observer.ro, vo=observer.vo, quantity=False) for get in accessors])
         self.data = data
-        self.lon = nearest_turn(float(data.frame.from_icrs(*seen[:2])[0]), data.lon_range)
+        self.lon = nearest_turn(float(data.frame.from_icrs(*icrs[:2])[0]), data.lon_range)
         parameters = Parameters(
-            data.frame, self.lon, seen, params, scatter, errors or {}, bounds or {}
+            data.frame, self.lon, icrs, params, scatter, errors or {}, bounds or {}
         )
-        self._likelihood = Likelihood(data, Tracer(parameters, family, Observer.of(orbit)), loss)
+        galaxy = Galaxy(family, observer, data.frame)
+        self._likelihood = Likelihood(data, OrbitTrack(parameters, galaxy), loss)
         self.names = tuple(parameters.names[index] for index in parameters.free)
         self._check_family(orbit)
 
@@ -114,11 +114,11 @@ class StreamModel:
                 "no orbit could be followed from the starting point, which may fall into the "
                 "centre; check its distance and velocities, and the potential's parameters"
             )
-        return StreamFit(self.data, self._likelihood, best)
+        return StreamFit(self._likelihood, best)
 
     def _check_family(self, orbit: Any) -> None:
         """A free flattening is refused here, where the likelihood would only give -inf."""
-        parameters, family = self._likelihood.parameters, self._likelihood.tracer.family
+        parameters, family = self._likelihood.parameters, self._likelihood.track.galaxy.potential
         for index in np.intersect1d(parameters.free, np.r_[parameters.of_potential]):
             values = parameters.start.copy()
             values[index] += 0.01 * parameters.scale[index]
@@ -141,9 +141,3 @@ def _with_scales(orbit: Any, pot: Any) -> Any:
     if not np.isfinite(orbit.vxvv).all():
         raise ValueError("the starting point has a coordinate that is not a number; guess it")
     return QuadratedOrbit(orbit, pot)(0.0)
-
-
-def _seen(orbit: Any, name: str) -> float:
-    observer = Observer.of(orbit)
-    accessor = getattr(orbit, "dist" if name == "distance" else name)
-    return np.asarray(accessor(ro=observer.ro, vo=observer.vo, quantity=False)).item()

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import stats
 
+from ..tracks.parameters import DISTANCE, POINT
 from .descent import Minimum
 from .likelihood import Likelihood
-from .parameters import DISTANCE, POINT
 from .uncertainty import Uncertainty
 
 _UNLIKELY = 1e-3
@@ -31,18 +31,16 @@ class Diagnosis:
         self.converged = minimum.converged and not shortfalls.any()
         self.converged &= uncertainty.gain_left(without=at_bounds + self.unconstrained) < 0.01
         if shortfalls.any():
-            self.warnings.insert(
-                0,
-                f"The fit did not converge: the orbit never reaches the longitudes of "
+            self.warnings[:0] = [
+                "The fit did not converge: the orbit never reaches the longitudes of "
                 f"{np.count_nonzero(shortfalls)} of the {len(misses)} data. Check the frame and "
-                "the starting point, or fit a shorter stretch of the stream.",
-            )
+                "the starting point, or fit a shorter stretch of the stream."
+            ]
         elif not self.converged:
-            self.warnings.insert(
-                0,
+            self.warnings[:0] = [
                 "The fit did not converge, so neither its values nor its errors can be trusted. "
-                "Start from a better guess, fix or constrain a parameter, or allow more steps.",
-            )
+                "Start from a better guess, fix or constrain a parameter, or allow more steps."
+            ]
         self._check_chi2()
 
     def _check_bounds(self) -> list[int]:

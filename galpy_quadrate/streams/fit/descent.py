@@ -1,31 +1,25 @@
 """Goes downhill from one set of values to the nearest minimum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize_scalar
 
-from .frames import Array
+from ...core.jit import Array
+from ..tracks.parameters import Parameters
 from .likelihood import Likelihood
-from .parameters import Parameters
 
 Indices = NDArray[np.intp]
 
 _STEP = 1e-6  # of a parameter's scale
 
 
-@dataclass(frozen=True)
-class Minimum:
+class Minimum(NamedTuple):
     values: Array
     cost: float
     converged: bool
-
-
-def orbit_indices(parameters: Parameters) -> Indices:
-    """The free parameters that move the orbit: all but the scatters."""
-    return parameters.free[parameters.free < parameters.of_scatter.start]
 
 
 def jacobian(
@@ -87,10 +81,10 @@ def least_squares_from(
 
 
 def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
-    """Least squares on the orbit, in turn with the most probable value of each free scatter."""
+    """Least squares on the track, in turn with the most probable value of each free scatter."""
     parameters = likelihood.parameters
     scatters = [index for index in likelihood.scattered if index in parameters.free]
-    indices, cost = orbit_indices(parameters), np.inf
+    indices, cost = parameters.moving, np.inf
     for _ in range(max_steps):
         values, at_rest = least_squares_from(
             likelihood.residuals, values, indices, parameters, max_steps

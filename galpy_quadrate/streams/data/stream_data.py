@@ -8,14 +8,11 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from ..tables import FIELDS, ColumnChoices, Reader, UnitChoices
+from ...tables import FIELDS, ColumnChoices, Reader, UnitChoices
 from . import binning
 from .frames import Array, StreamFrame
-from .quantities import QUANTITIES, has_length, number
-from .rows import along_the_track, read_rows
-from .series import Series, series_of
-
-__all__ = ["StreamData"]
+from .quantities import QUANTITIES, Series, has_length, number
+from .rows import along_the_track, read_rows, series_of
 
 
 class StreamData:

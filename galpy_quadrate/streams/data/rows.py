@@ -1,21 +1,22 @@
 """Reads the rows of a stream's table: where each is, in one frame, and what it measures."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..tables import Reader
-from ..tables.fields import DISTANCES, VELOCITIES, key
-from .frames import GREAT_CIRCLE, STREAM_FRAMES, Array, StreamFrame, unit_vectors
-from .longitudes import unbroken, wrapped
-from .quantities import MOTIONS
+from ...tables import FIELDS, Reader
+from ...tables.fields import DISTANCES, VELOCITIES, key
+from .frames import GREAT_CIRCLE, STREAM_FRAMES, Array, StreamFrame, unbroken, unit_vectors, wrapped
+from .quantities import MOTIONS, QUANTITIES, Series, check_names, number
 
 # The pairs of columns whose headings say what frame they are in.
 _POSITIONS = {("l_ms", "b_ms"): "magellanic", ("ra", "dec"): "icrs", ("l", "b"): "galactic"}
 _IN_THE_FRAME = ("lon", "lat")
 _MOTION_IN_THE_FRAME = MOTIONS[None]
 _MISMATCH = 0.1  # degrees between two statements of one position
+_EXACT_POSITION = 0.01  # degrees
 _STEEPEST_TRACK = 70.0  # degrees from the frame's lines of latitude
 
 
@@ -165,3 +166,52 @@ def _one_option_a_row(reader: Reader, options: list[Any]) -> dict[str, Array]:
         values |= {field: np.where(taken, np.nan, column) for field, column in found.items()}
         taken = np.any([taken, *map(np.isfinite, found.values())], axis=0)
     return values
+
+
+def series_of(rows: Rows, reader: Reader, defaults: Mapping[str, Any]) -> dict[str, Series]:
+    """Each quantity with its errors: the table's, and `defaults` where it has none."""
+    check_names(
+        defaults, [name for name in QUANTITIES if name in rows.values], "errors", "the data"
+    )
+    series, exact_lat = {}, rows.lat
+    for name, value in rows.values.items():
+        error = _table_errors(name, rows, reader)
+        measured, known = np.isfinite(value), error > 0
+        if name in defaults:
+            default = number(defaults[name], FIELDS[name].unit, f"the error of {name}")
+            if not default > 0:
+                raise ValueError(f"the error of {name} must be positive, not {default:g}")
+            error = np.where(known, error, default)
+            reader.report.notes.append(
+                f"{name} has the given error of {default:g} {FIELDS[name].unit} "
+                f"in {(measured & ~known).sum()} rows"
+            )
+        elif (measured & known).any():
+            unusable = np.flatnonzero(measured & ~known).tolist()
+            reader.reject(unusable, f"the error of {name} is missing or not positive")
+            measured &= known
+        else:
+            error = np.zeros(len(value))
+            reader.report.notes.append(f"{name} has no errors")
+        if name == "lat":
+            exact_lat = np.where(error > _EXACT_POSITION, np.nan, value)
+        # A star's proper motion lies along the axes at its own place, but near a pole those turn
+        # fast, and a latitude with an error says less of that place than the model does.
+        lat = exact_lat if name.startswith("pm") else rows.lat
+        if measured.any():
+            series[name] = Series(*(array[measured] for array in (rows.lon, lat, value, error)))
+    return series
+
+
+def _table_errors(name: str, rows: Rows, reader: Reader) -> Array:
+    fields = [name]
+    if name == "lat":
+        fields = [rows.lat_field, "lat"] if rows.as_written else ["lat", rows.lat_field]
+    elif not reader.has(name):  # along and across a frame that has since been replaced
+        fields = ["pmlon" if name in ("pmra", "pml") else "pmlat"]
+    for field in fields:
+        if (errors := reader.errors(field)) is not None:
+            if name == "lat" and field != "lat" and not rows.as_written:
+                reader.report.notes.append(f"the errors of {field} count as across the stream")
+            return (errors.lower + errors.upper) / 2
+    return np.full(len(reader), np.nan)

@@ -6,7 +6,7 @@ from astropy import coordinates as c
 from astropy import units as u
 
 from galpy_quadrate.streams import StreamFrame
-from galpy_quadrate.streams.longitudes import unbroken
+from galpy_quadrate.streams.data.frames import unbroken
 
 RNG = np.random.default_rng(0)
 POINTS = c.SkyCoord(RNG.uniform(0, 360, 30) * u.deg, RNG.uniform(-89, 89, 30) * u.deg)

@@ -1,4 +1,4 @@
-"""From what is seen on the sky to galpy's states and back, compiled.
+"""From what is observed on the sky to galpy's states and back.
 
 Vectors have the axes of the stream's frame and natural units. A "point" is a place relative to
 the Sun followed by a velocity relative to the Galaxy.
@@ -6,21 +6,78 @@ the Sun followed by a velocity relative to the Galaxy.
 
 import cmath
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
+import numpy as np
 from astropy import units as u
+from numpy.typing import NDArray
 
-from ..core.jit import Array, helper, kernel
+from ..._galpy.observer import Observer
+from ...core.jit import Array, helper, kernel
+from ...tables.fields import added_velocity
+from ..data import StreamData, StreamFrame
+from ..data.quantities import MOTIONS
 
 KMS_PER_KPC_MASYR = (u.au / u.yr).to(u.km / u.s)
 
 # The rows of `sun`: its place and velocity in the Galaxy, (ro, vo, 0), and galpy's x, y and z axes.
 POSITION, MOTION, SCALES, AXES = range(4)
 
-# The kinds of measurement. A row of `probes` is a kind, a vector and a latitude. The vector is the
+# The kinds of measurement. An observable is a kind, a vector and a latitude. The vector is the
 # velocity that is added to the heliocentric one, or the pole of a proper motion's frame. It acts at
 # the datum's latitude, so that a fit does not depend on the convention; NaN stands for the model's.
 LATITUDE, DISTANCE, MODULUS, PARALLAX, EAST, WEST, NORTH, VELOCITY = range(8)
 KIND, VECTOR, AT_LATITUDE = 0, slice(1, 4), 4
+
+
+_KINDS = {
+    "lat": LATITUDE,
+    "distance": DISTANCE,
+    "distance_modulus": MODULUS,
+    "parallax": PARALLAX,
+}
+
+
+@dataclass(frozen=True)
+class Observables:
+    """What is to be measured on a track, and where."""
+
+    lons: Array  # the different longitudes, rising, in radians
+    lon_index: NDArray[np.intp]  # each measurement's index into them
+    rows: Array  # as `observe` takes them
+
+    @classmethod
+    def at(cls, positions: Mapping[str, Any], data: StreamData, observer: Observer) -> Self:
+        """For each quantity in turn, at its longitudes and latitudes (NaN for the model's)."""
+        blocks = []
+        for name, (_, lat) in positions.items():
+            rows = np.zeros((len(lat), 5))
+            rows[:, KIND], rows[:, VECTOR] = _kind_and_vector(name, data, observer)
+            rows[:, AT_LATITUDE] = np.radians(lat)
+            blocks.append(rows)
+        lon = np.concatenate([lon for lon, _ in positions.values()])
+        lons, lon_index = np.unique(np.radians(lon), return_inverse=True)
+        return cls(lons, lon_index, np.concatenate(blocks))
+
+
+def from_galactic(frame: StreamFrame) -> Array:
+    """The matrix that takes a vector from Galactic axes to the frame's."""
+    return frame.axes @ StreamFrame.of("galactic").axes.T
+
+
+def _kind_and_vector(name: str, data: StreamData, observer: Observer) -> tuple[int, Array]:
+    frame, gsr_sun = data.frame, data.gsr_sun
+    if name in _KINDS:
+        return _KINDS[name], np.zeros(3)
+    for frame_name, (east, north) in MOTIONS.items():
+        if name in (east, north):
+            own = frame if frame_name is None else StreamFrame.of(frame_name)
+            eastward = EAST if own.handedness == frame.handedness else WEST
+            return NORTH if name == north else eastward, frame.axes @ own.axes[2]
+    added = added_velocity(name, observer.state()[1] if gsr_sun is None else gsr_sun)
+    return VELOCITY, from_galactic(frame) @ added
 
 
 @helper
@@ -82,18 +139,18 @@ def find_points(states: Array, sun: Array, points: Array) -> None:
 
 
 @kernel
-def observe(points: Array, places: Array, probes: Array, sun: Array, values: Array) -> None:
-    """Fills what each probe measures at its point, in degrees, kpc, mag, mas, mas/yr or km/s."""
+def observe(points: Array, point_index: Array, rows: Array, sun: Array, values: Array) -> None:
+    """Fills what each row measures at its point, in degrees, kpc, mag, mas, mas/yr or km/s."""
     ro, vo = sun[SCALES, 0], sun[SCALES, 1]
-    for i in range(len(probes)):
-        j, kind = places[i], probes[i, KIND]
+    for i in range(len(rows)):
+        j, kind = point_index[i], rows[i, KIND]
         x, y, z = points[j, 0], points[j, 1], points[j, 2]
         from_axis = math.sqrt(x * x + y * y)
         distance = math.sqrt(x * x + y * y + z * z)
         vx = (points[j, 3] - sun[MOTION, 0]) * vo
         vy = (points[j, 4] - sun[MOTION, 1]) * vo
         vz = (points[j, 5] - sun[MOTION, 2]) * vo
-        px, py, pz = probes[i, 1], probes[i, 2], probes[i, 3]
+        px, py, pz = rows[i, 1], rows[i, 2], rows[i, 3]
         if kind == LATITUDE:
             values[i] = math.degrees(math.atan2(z, from_axis))
         elif kind == DISTANCE:
@@ -107,7 +164,7 @@ def observe(points: Array, places: Array, probes: Array, sun: Array, values: Arr
             cos_lat, sin_lat = from_axis / distance, z / distance
             along = vy * cos_lon - vx * sin_lon
             across = vz * cos_lat - sin_lat * (vx * cos_lon + vy * sin_lon)
-            lat = probes[i, AT_LATITUDE]
+            lat = rows[i, AT_LATITUDE]
             if not math.isnan(lat):
                 cos_lat, sin_lat = math.cos(lat), math.sin(lat)
             if kind == VELOCITY:

@@ -1,12 +1,10 @@
 """The errors of a fit, from the curvature at its minimum."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import brentq
 
-from .descent import jacobian, least_squares_from, orbit_indices
-from .frames import Array
+from ...core.jit import Array
+from .descent import jacobian, least_squares_from
 from .likelihood import Likelihood
 
 _SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
@@ -23,7 +21,7 @@ class Uncertainty:
     def __init__(self, likelihood: Likelihood, values: Array) -> None:
         parameters = likelihood.parameters
         self._likelihood, self._values = likelihood, values
-        self.indices = orbit_indices(parameters)
+        self.indices = parameters.moving
         self._slopes = jacobian(likelihood.residuals, values, self.indices, parameters)
 
         # Columns of length 1 make the rank independent of the parameters' units.
@@ -42,10 +40,6 @@ class Uncertainty:
         self._root = root[self.indices] / self._units[:, None]
         self.of_values = self._mapped(root, parameters.slopes_of_moved(values))
         self.errors, self.covariance = self._mapped(root, np.eye(len(values)))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Version 0.1.0 stored slopes that were taken in other steps."""
-        Uncertainty.__init__(self, state["_likelihood"], state["_values"])
 
     def _mapped(self, root: Array, slopes: Array) -> tuple[Array, Array]:
         root = slopes @ root

@@ -1,6 +1,7 @@
 """A fitted stream."""
 
 import copy
+import math
 import textwrap
 from typing import Any
 
@@ -8,23 +9,19 @@ import numpy as np
 from astropy import units as u
 from astropy.table import QTable
 
-from ..tables import FIELDS
-from .crossings import SHORTFALL, TIME
-from .data import StreamData
+from ..._galpy.observer import Observer
+from ...tables import FIELDS
+from ..data.frames import Array, nearest_turn
+from ..data.quantities import QUANTITIES
+from ..tracks.parameters import COORDINATES, LAT, Parameters
+from ..tracks.sky import Observables
 from .descent import Minimum, jacobian
 from .diagnosis import Diagnosis
-from .frames import Array
 from .likelihood import Likelihood
-from .longitudes import nearest_turn
-from .parameters import LAT, SEEN
-from .probes import Probes
-from .quantities import QUANTITIES
-from .summary import parameter_lines, velocity_lines
 from .uncertainty import Uncertainty
 
-__all__ = ["StreamFit"]
-
 _ALWAYS_TRACED = ("lat", "distance", "pmlon", "pmlat", "pmra", "pmdec", "vlos", "vlsr", "vgsr")
+_VELOCITIES = {"vlos": "heliocentric", "vlsr": "relative to the kinematic LSR"}
 
 
 class StreamFit:
@@ -48,9 +45,9 @@ class StreamFit:
         Whatever is wrong with the fit, in plain words.
     """
 
-    def __init__(self, data: StreamData, likelihood: Likelihood, minimum: Minimum) -> None:
-        self.data, self._likelihood, self._values = data, likelihood, minimum.values
-        parameters, tracer, values = likelihood.parameters, likelihood.tracer, minimum.values
+    def __init__(self, likelihood: Likelihood, minimum: Minimum) -> None:
+        self.data, self._likelihood, self._values = likelihood.data, likelihood, minimum.values
+        parameters, galaxy, values = likelihood.parameters, likelihood.track.galaxy, minimum.values
         self._uncertainty = uncertainty = Uncertainty(likelihood, values)
         self.names = tuple(parameters.names[index] for index in parameters.free)
         self.vector = values[parameters.free]
@@ -59,16 +56,10 @@ class StreamFit:
 
         slopes = np.abs(parameters.sky_slope(values[LAT]))
         on_sky = [slope * errors[LAT] if slope > 1e-8 else 0.0 for slope in slopes]
-        names = ("ra", "dec", *parameters.names)
-        self.params, self.errors = (
-            {n: parameters.with_unit(n, float(x)) for n, x in zip(names, numbers, strict=True)}
-            for numbers in (
-                [*parameters.ra_dec(values[LAT]), *values],
-                [*on_sky, *errors],
-            )
-        )
-        self.orbit = tracer.observer.orbit([self.params[name] for name in SEEN])
-        self.pot = copy.deepcopy(tracer.family(values[parameters.of_potential]))
+        self.params = parameters.by_name([*parameters.ra_dec(values[LAT]), *values])
+        self.errors = parameters.by_name([*on_sky, *errors])
+        self.orbit = galaxy.observer.orbit([self.params[name] for name in COORDINATES])
+        self.pot = copy.deepcopy(galaxy.potential(values[parameters.of_potential]))
 
         diagnosis = Diagnosis(likelihood, minimum, uncertainty)
         self.chi2, self.dof = diagnosis.chi2, diagnosis.dof
@@ -82,28 +73,28 @@ class StreamFit:
         leaves out any intrinsic scatter. `time` is when the point is, or was, at that longitude.
         A row is NaN where the orbit does not reach.
         """
-        tracer, parameters = self._likelihood.tracer, self._likelihood.parameters
+        track, parameters = self._likelihood.track, self._likelihood.parameters
         lon, along = self._longitudes(lon)
         names = [name for name in QUANTITIES if name in (*_ALWAYS_TRACED, *self.data.quantities)]
         positions = dict.fromkeys(names, (along, np.full(len(along), np.nan)))
-        probes = Probes.at(positions, self.data.frame, tracer.observer, self.data.gsr_sun)
+        wanted = Observables.at(positions, self.data, track.galaxy.observer)
 
         def traced(values: Array) -> Array:
-            usable = np.isfinite(self._likelihood.cost(values))
-            return tracer.trace(values, probes)[0] if usable else np.full(len(probes.rows), np.nan)
+            if np.isinf(self._likelihood.cost(values)):
+                return np.full(len(wanted.rows), np.nan)
+            return track.predict(values, wanted).values
 
-        model, found = tracer.trace(self._values, probes)
+        model, shortfalls, times = track.predict(self._values, wanted)
         gradients = jacobian(traced, self._values, self._uncertainty.indices, parameters)
         bands = self._uncertainty.propagate(gradients)
-        found = found[probes.places[: len(lon)]]
-        blank = np.where((found[:, SHORTFALL] > 0) | np.isnan(lon), np.nan, 0.0)
+        blank = np.where((shortfalls[: len(lon)] > 0) | np.isnan(lon), np.nan, 0.0)
         model, bands = (array.reshape(len(names), len(lon)) + blank for array in (model, bands))
 
         table = QTable({"lon": lon * u.deg}, meta={"comments": str(self).splitlines()})
         for name, value, band in zip(names, model, bands, strict=True):
             table[name], table[f"{name}_err"] = value * FIELDS[name].unit, band * FIELDS[name].unit
         table["ra"], table["dec"] = self.data.frame.to_icrs(lon, model[0]) * u.deg
-        table["time"] = (found[:, TIME] * tracer.gyr + blank) * u.Gyr
+        table["time"] = (times[: len(lon)] + blank) * u.Gyr
         return table
 
     def residuals(self, quantity: str) -> QTable:
@@ -121,7 +112,7 @@ class StreamFit:
 
         By default it shows what was measured, and the distance and proper motions that were not.
         """
-        from ..plotting.streams import plot_fit
+        from ...plotting.streams import plot_fit
 
         return plot_fit(self, quantities)
 
@@ -143,14 +134,14 @@ class StreamFit:
         return np.where(np.isfinite(lon), lon, np.nan), along
 
     def __str__(self) -> str:
-        likelihood = self._likelihood
+        likelihood, observer = self._likelihood, self._likelihood.track.galaxy.observer
         constraints = likelihood.parameters.constraints
         lines = [
             *f"Data: {self.data!r}".splitlines(),
-            f"Sun: {likelihood.tracer.observer}",
-            *velocity_lines(self.data, likelihood.tracer.observer),
+            f"Sun: {observer}",
+            *self._velocity_lines(observer),
             f"Fit, for the point at longitude {likelihood.parameters.lon:.5g}:",
-            *parameter_lines(self.params, self.errors, likelihood.parameters, self.unconstrained),
+            *self._parameter_lines(likelihood.parameters),
             f"chi^2 = {self.chi2:.1f} for {self.dof} degrees of freedom ({len(self.data)} data, "
             f"{constraints} constraints, {len(self.names)} free parameters)",
             *([] if likelihood.loss == "linear" else [f"The loss is {likelihood.loss}."]),
@@ -160,3 +151,39 @@ class StreamFit:
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
     __repr__ = __str__
+
+    def _velocity_lines(self, observer: Observer) -> list[str]:
+        """What the data's velocities were taken to be relative to."""
+        data = self.data
+        sun = observer.state()[1] if data.gsr_sun is None else data.gsr_sun
+        whose = "the model's Sun" if data.gsr_sun is None else "the Sun as given"
+        speeds = ", ".join(f"{v:.2f}" for v in sun)
+        meanings = _VELOCITIES | {"vgsr": f"relative to the Galaxy, for {whose}: ({speeds}) km/s"}
+        return [f"Velocities: {v} is {meanings[v]}" for v in data.quantities if v in meanings]
+
+    def _parameter_lines(self, parameters: Parameters) -> list[str]:
+        names, start, widths = parameters.names, parameters.start, parameters.widths
+        held = parameters.constrained
+        remarks = {names[i]: f"constrained to {start[i]:g} +- {widths[i]:g}" for i in held}
+        remarks |= dict.fromkeys(self.unconstrained, "unconstrained")
+        rows = []
+        for name in self.params:
+            value, error = (u.Quantity(x[name]).value for x in (self.params, self.errors))
+            remark = "fixed" if error == 0 else remarks.get(name, "")
+            rows.append([name, *_rounded(value, error), str(parameters.units[name] or ""), remark])
+        a, b, c, d, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return [
+            f"  {name:<{a}}  {value:>{b}} {error:<{c}}  {unit:<{d}}  {remark}".rstrip()
+            for name, value, error, unit, remark in rows
+        ]
+
+
+def _rounded(value: float, error: float) -> tuple[str, str]:
+    """Both to the third digit of the error."""
+    if not 0 < error < math.inf:
+        return f"{value:.6g}", "+- inf" if error else ""
+    decimals = 2 - math.floor(math.log10(error))
+    if not -2 <= decimals <= 8:
+        digits = math.floor(math.log10(max(abs(value), error))) + decimals + 1
+        return f"{round(value, decimals) + 0.0:.{min(digits, 12)}g}", f"+- {error:.3g}"
+    return f"{value:.{max(decimals, 0)}f}", f"+- {error:.{max(decimals, 0)}f}"

@@ -9,10 +9,11 @@ import numpy as np
 from astropy import coordinates
 from astropy import units as u
 from numpy.typing import ArrayLike
+from scipy.linalg import polar
 
-from ..core.jit import Array
-from ..core.lazy import lazy
-from ..tables.fields import key
+from ...core.jit import Array
+from ...core.lazy import lazy
+from ...tables.fields import key
 
 GREAT_CIRCLE = "great-circle"
 STREAM_FRAMES = ("magellanic", "gd1")
@@ -111,11 +112,6 @@ def _axes_about(pole: Array, origin: Array) -> Array:
     return np.array([np.cross(east, pole), east, pole])
 
 
-def _nearest_orthogonal(matrix: ArrayLike) -> Array:
-    left, _, right = np.linalg.svd(np.asarray(matrix))
-    return left @ right
-
-
 @cache
 def _named(name: str) -> StreamFrame:
     plain = {"equatorial": "icrs", "ms": "magellanic"}.get(key(name), key(name))
@@ -123,7 +119,7 @@ def _named(name: str) -> StreamFrame:
         axes = _axes_about(unit_vectors(*_MAGELLANIC_POLE), unit_vectors(*_MAGELLANIC_ORIGIN))
         return StreamFrame(plain, axes @ _named("galactic").axes)
     if plain == "gd1":
-        return StreamFrame(plain, _nearest_orthogonal(_GD1_AXES))
+        return StreamFrame(plain, polar(_GD1_AXES)[0])
     if plain == key(GREAT_CIRCLE):
         raise ValueError("a great circle needs points to pass through; use StreamFrame.through")
     known = {key(name): name for name in coordinates.frame_transform_graph.get_names()}
@@ -137,7 +133,7 @@ def _named(name: str) -> StreamFrame:
 
 def _axes_of(frame: Any) -> Array:
     refusal = ValueError(
-        f"the frame {frame.name} is not a fixed rotation of the sky as seen from the Sun; use one "
+        f"the frame {frame.name} is not a fixed rotation of the sky as icrs from the Sun; use one "
         "that is, such as galactic, and give LSR or GSR velocities in a column vlsr or vgsr"
     )
     # Judged before any transformation, for which astropy might download Earth-orientation data.
@@ -149,4 +145,31 @@ def _axes_of(frame: Any) -> Array:
     axes = points.transform_to(frame.replicate_without_data()).cartesian.xyz.to_value(u.kpc)
     if not np.allclose(axes @ axes.T, np.eye(3), rtol=0, atol=_ROTATION_TOLERANCE):
         raise refusal
-    return _nearest_orthogonal(axes)
+    return polar(axes)[0]  # the nearest orthogonal matrix
+
+
+def wrapped(lon: Array, start: float) -> Array:
+    """The same longitudes in [start, start + 360)."""
+    return lon - 360 * np.floor((lon - start) / 360)
+
+
+def unbroken(lon: Array, as_written: bool) -> Array:
+    """The longitudes with their one jump in the widest gap, which is where the stream is not.
+
+    Longitudes `as_written` by someone stay as they are unless that gap is plainly wider than the
+    one between their two ends, and always if they wind round more than once.
+    """
+    known = np.sort(lon[np.isfinite(lon)])
+    if len(known) < 2 or known[-1] - known[0] > 360:
+        return lon
+    gaps = np.diff(known)
+    between_ends = 360 - (known[-1] - known[0])
+    if gaps.max() <= between_ends * (2 if as_written and gaps.max() < 180 else 1):
+        return lon
+    start = known[np.argmax(gaps) + 1]
+    return wrapped(lon, start) - 360 * (start > 180)
+
+
+def nearest_turn(lon: float, lon_range: tuple[float, float]) -> float:
+    """`lon`, moved by whole turns to lie as near as it can to the middle of the range."""
+    return lon + 360 * round((sum(lon_range) / 2 - lon) / 360)
