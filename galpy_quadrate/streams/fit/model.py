@@ -7,7 +7,7 @@ import numpy as np
 from galpy.orbit import Orbit
 from numpy.typing import ArrayLike
 
-from ..._galpy.observer import Observer
+from ..._galpy.observer import Observer, sky_angles, sky_axes
 from ...orbit import QuadratedOrbit
 from ..data import StreamData
 from ..data.frames import Array, nearest_turn
@@ -15,6 +15,7 @@ from ..data.quantities import check_names
 from ..tracks.galaxy import Galaxy, PotentialFamily
 from ..tracks.orbit_track import OrbitTrack
 from ..tracks.parameters import Parameters
+from ..tracks.sky import KMS_PER_KPC_MASYR
 from .likelihood import Likelihood
 from .result import StreamFit
 from .search import search
@@ -75,8 +76,7 @@ class StreamModel:
         family = PotentialFamily(pot, params)
         orbit = _with_scales(orbit, family(family.start))
         observer = Observer.of(orbit)
-        accessors = (orbit.ra, orbit.dec, orbit.dist, orbit.pmra, orbit.pmdec, orbit.vlos)
-        icrs = np.hstack([get(ro=observer.ro, vo=observer.vo, quantity=False) for get in accessors])
+        icrs = _coordinates(orbit, observer)
         self.data = data
         self.lon = nearest_turn(float(data.frame.from_icrs(*icrs[:2])[0]), data.lon_range)
         parameters = Parameters(
@@ -127,6 +127,15 @@ class StreamModel:
             except (ValueError, ArithmeticError):
                 continue
             QuadratedOrbit(orbit, pot)
+
+
+def _coordinates(orbit: Any, observer: Observer) -> Array:
+    """From vectors, since galpy's own proper motions are wrong at a pole."""
+    accessors = (orbit.helioX, orbit.helioY, orbit.helioZ, orbit.U, orbit.V, orbit.W)
+    state = np.hstack([get(ro=observer.ro, vo=observer.vo, quantity=False) for get in accessors])
+    ra_dec, distance = sky_angles(state[:3], "icrs"), np.linalg.norm(state[:3])
+    vlos, *speeds = sky_axes(*ra_dec, "icrs") @ state[3:]
+    return np.array([*ra_dec, distance, *np.divide(speeds, KMS_PER_KPC_MASYR * distance), vlos])
 
 
 def _with_scales(orbit: Any, pot: Any) -> Any:

@@ -142,6 +142,17 @@ def test_a_track_through_the_pole_of_its_frame(frame):
     assert f"heads for a pole of {frame}" in str(fit.data)
 
 
+def test_a_start_at_the_galactic_pole_keeps_its_motion(mock):
+    orbit = Orbit([0.0, 90.0, 30.0, 100.0, -200.0, 50.0], lb=True, uvw=True, ro=8.0, vo=220.0)
+    velocity = c.CartesianDifferential([100, -200, 50] * u.km / u.s)
+    star = c.SkyCoord(
+        c.Galactic(c.CartesianRepresentation([0, 0, 30] * u.kpc, differentials=velocity))
+    ).icrs
+    model = StreamModel(StreamData(mock.table(), MAGELLANIC), orbit, halo(220))
+    expected = [30, star.pm_ra_cosdec.value, star.pm_dec.value, 50]
+    np.testing.assert_allclose(model.start[1:], expected, rtol=1e-9)
+
+
 def test_log_probability_is_the_gaussian_likelihood(mock):
     table = mock.table(rng=np.random.default_rng(0))
     model = StreamModel(
