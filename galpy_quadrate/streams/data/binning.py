@@ -102,12 +102,13 @@ class Bins:
             members = np.flatnonzero(np.isfinite(values) & (weights > 0))
             members = members[np.argsort(rows.lon[members], kind="stable")]
             bins = np.floor((rows.lon[members] - start) / self.width)
-            points, left_out = [], 0
+            points, edges, left_out = [], [], 0
             for group in np.split(members, np.flatnonzero(np.diff(bins)) + 1):
                 full = len(group) >= self.min_points
                 if full and (error := self._error(values[group], weights[group])) > 0:
                     columns = (rows.lon[group], rows.lat[group], values[group])
                     points.append([*(_quantile(c, weights[group], 0.5) for c in columns), error])
+                    edges.append(np.floor((rows.lon[group[0]] - start) / self.width) + np.arange(2))
                 else:
                     left_out += len(group)
             if left_out:
@@ -116,7 +117,9 @@ class Bins:
                     f"{self.min_points} points or no spread"
                 )
             if points:
-                series[name] = Series(*np.array(points).T)
+                lon, lat, value, errors = np.array(points).T
+                spans = np.clip(start + self.width * np.array(edges), *rows.lon[members[[0, -1]]])
+                series[name] = Series(lon, lat, value, errors, spans)
         return series
 
     def _error(self, values: Array, weights: Array) -> float:

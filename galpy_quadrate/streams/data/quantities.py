@@ -24,6 +24,7 @@ class Series:
     lat: Array  # where the value's convention applies; NaN for the model's own latitude
     value: Array
     error: Array
+    bins: Array | None = None  # (n, 2): if each value is a median, the longitudes that it spans
 
 
 def number(value: Any, unit: u.UnitBase | None, what: str, finite: bool = True) -> float:
