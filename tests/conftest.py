@@ -9,6 +9,10 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+REFERENCES = [
+    path for path in (ROOT / "tests" / "reference", SHARED / "reference") if path.is_dir()
+]
 
 # galpy looks online for a new version on import unless ~/.galpyrc says not to, so the tests get a
 # home of their own before anything imports it.
@@ -30,8 +34,13 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder of reference values and observations that may stand beside the checkout."""
-    folder = ROOT.parent / "shared"
-    if not folder.is_dir():
-        pytest.skip("the reference data in ../shared are not distributed with the project")
-    return folder
+    """The folder of published observations that may stand beside the checkout."""
+    if not SHARED.is_dir():
+        pytest.skip("the published data in ../shared are not distributed with the project")
+    return SHARED
+
+
+@pytest.fixture(scope="session", params=REFERENCES, ids=lambda folder: folder.parent.name)
+def reference(request):
+    """A folder of high-precision values: the repository's, and any beside the checkout."""
+    return request.param

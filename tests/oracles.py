@@ -58,10 +58,11 @@ def random_states(pot, ratios, seed, radii=(0.3, 4.0)):
     return np.stack([*columns, vr * sine + north * cosine, rng.uniform(-3, 3, n)], -1)
 
 
-def quadrature(phi, r, vr, vt, guesses, breaks=()):
+def quadrature(phi, r, vr, vt, guesses, breaks=(), only_to_start=False):
     """rperi, rap, J_r, T_r and m at 40 digits, in the potential `phi` of an mpmath radius.
 
-    The turning points are sought near `guesses`; `breaks` are the radii of kinks.
+    The turning points are sought near `guesses`; `breaks` are the radii of kinks. With
+    `only_to_start`, the integrals run from pericentre to r instead of to apocentre.
     """
     with mp.workdps(40):
         r, vr, vt = (mp.mpf(float(v)) for v in (r, vr, vt))
@@ -76,6 +77,9 @@ def quadrature(phi, r, vr, vt, guesses, breaks=()):
         middle, half = (low + high) / 2, (high - low) / 2
         inside = [mp.acos((middle - mp.log(b)) / half) for b in breaks if low < mp.log(b) < high]
         edges = sorted([*mp.linspace(0, mp.pi, 2 + int(half)), *inside])
+        if only_to_start:
+            start = mp.acos((middle - mp.log(r)) / half)
+            edges = [*(edge for edge in edges if edge < start), start]
         nodes, weights = mp.gauss_quadrature(32, "legendre")
         action = time = turn = 0
         for a, b in zip(edges[:-1], edges[1:], strict=True):  # noqa: RUF007

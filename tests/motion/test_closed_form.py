@@ -70,8 +70,8 @@ def test_everything_comes_from_the_papers_formulas(pot, alpha, method):
     assert_allclose(q.time_to_radius(r[:, 2:3]), t[:, 2:3], rtol=1e-9)
 
 
-def test_reference_table(shared):
-    table = np.loadtxt(shared / "reference" / "paper_m.csv", delimiter=",", skiprows=1)
+def test_reference_table(reference):
+    table = np.loadtxt(reference / "paper_m.csv", delimiter=",", skiprows=1)
     for alpha in np.unique(table[:, 0]):
         _, e, *columns = table[table[:, 0] == alpha].T
         methods = ("converged", "moment", "moment-4/3", "4-point", "8-point")

@@ -21,7 +21,7 @@ def bulge(r):
     return -2 * mp.pi * (mp.gammainc(1.5 - a, 0, x) * rc ** (3 - 2 * a) / r + outside)
 
 
-# Potentials that the shared reference table does not have.
+# Potentials that the reference table does not have.
 EXACT = {
     "Jaffe": (gp.JaffePotential(amp=1.0, a=1.0), lambda r: -mp.log(1 + 1 / r)),
     "cored Dehnen": (
@@ -44,8 +44,8 @@ def results(q):
     return np.array([q.rperi(), q.rap(), q.jr(), q.Tr(), q.m()])
 
 
-def test_the_shared_reference_orbits(shared):
-    table = Table.read(shared / "reference" / "bound_orbits.csv")
+def test_the_reference_orbits(reference):
+    table = Table.read(reference / "bound_orbits.csv")
     for rows in table.group_by("potential").groups:
         pot = eval(rows["potential"][0], vars(gp).copy())
         c = {name: np.array(rows[name]) for name in rows.colnames}

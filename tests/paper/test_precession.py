@@ -11,8 +11,8 @@ SINGULAR_ALPHAS = [a + step for a in (0, 2 / 3, 0.8) for step in (0, 1e-13, 1e-7
 ECCENTRICITIES = [1e-12, 1e-6, 1e-3, 0.03, 0.07, 0.2, 0.9, 1 - 1e-6, 1 - 1e-15]
 
 
-def test_reference_table(shared):
-    path = shared / "reference" / "paper_m.csv"
+def test_reference_table(reference):
+    path = reference / "paper_m.csv"
     methods = path.read_text().splitlines()[0].split(",")[2:]
     alpha, e, *columns = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
     assert len(methods) == 5
