@@ -18,6 +18,23 @@ _PREFIX = "galpy_quadrate."
 MOVED: dict[str, str | None] = {
     # Orbits and galpy
     # Potentials and transformations
+    "transforms.anomaly._Encounter": None,
+    "transforms.anomaly._Oscillation": None,
+    "transforms.anomaly._Passage": None,
+    "transforms.branch.Branch": "transforms.image_terms.Branch",
+    "transforms.clocks.Clocks": None,
+    "transforms.closed_forms._plummer": "transforms.radial_map._plummer",
+    "transforms.closed_forms._without_potential": "transforms.radial_map._without_potential",
+    "transforms.conic.Conic": "transforms.kepler_isochrone.Conic",
+    "transforms.conic.Conjugacy": "transforms.kepler_isochrone.Conjugacy",
+    "transforms.extent.Extent": "transforms.energy_equation.RadialRange",
+    "transforms.image.Image": "potentials.image.Image",
+    "transforms.mixing.Mixing": "transforms.image_terms.ImageTerms",
+    "transforms.partner.Partner": "potentials.isochrone_conjugate.Partner",
+    "transforms.primitive.Primitives": None,
+    "transforms.state.Plane": "potentials.inputs.Orientation",
+    "transforms.state.RadialState": "transforms.energy_equation.RadialState",
+    "transforms.terms.Terms": "transforms.energy_equation.EnergyEquation",
     # Streams
     "streams.frames.StreamFrame": "streams.StreamFrame",
     "streams.series.Series": "streams.data.quantities.Series",

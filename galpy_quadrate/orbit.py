@@ -16,13 +16,14 @@ from .motion.base import Motion
 from .motion.closed_form import explain_unsolved, failures
 from .motion.select import motion_factory
 from .motion.separable import separate, third_integral
+from .potentials.image import Transformable
 
 __all__ = ["QuadratedOrbit"]
 
 _PICKLE_FORMAT = 1
 
 
-class QuadratedOrbit:
+class QuadratedOrbit(Transformable):
     """Orbits in a static spherical potential, as (ell/r)^k = 1 + e cos(eta), with no integration.
 
     Parameters

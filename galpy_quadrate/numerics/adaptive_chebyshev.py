@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebder, chebint, chebpts1, chebval, chebvander
 
 from ..core.jit import Array
+from .roots import solve_increasing
 
 NODES = chebpts1(24)  # none at a panel's ends, where a function may be 0/0
 ROUNDING = 4 * np.finfo(float).eps
@@ -56,14 +57,14 @@ def fit_panels(
 
 
 def panel_of(edges: Array, x: Any) -> Any:
-    return np.searchsorted(edges[1:-1], x)
+    return np.searchsorted(edges[1:-1], x) if edges.size > 2 else 0
 
 
 def evaluate_panels(edges: Array, series: Array, x: Any) -> Array:
     """One row of series, (degree, panel), at x."""
     panel = panel_of(edges, x)
     low, high = edges[panel], edges[panel + 1]
-    x = (2 * x - low - high) / (high - low)
+    x = (2 * x - (low + high)) / (high - low)
     last = before = np.zeros(np.shape(x))[()]
     for row in series[:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
         last, before = row[panel] + 2 * x * last - before, last
@@ -72,3 +73,58 @@ def evaluate_panels(edges: Array, series: Array, x: Any) -> Array:
 
 def differentiate_panels(edges: Array, series: Array, order: int) -> Array:
     return chebder(series, order) * (2 / np.diff(edges)) ** order
+
+
+class Antiderivatives:
+    """The integrals from ``origin``, which is one of ``breaks``, of each row of ``rates(u)`` > 0.
+
+    If ``periodic`` the breaks span one period, and the integrals continue beyond it.
+    """
+
+    def __init__(
+        self, rates: Callable[[Array], Array], breaks: Array, origin: float, periodic: bool
+    ) -> None:
+        self._edges, self._rates, _ = fit_panels(rates, breaks, 40, tolerance=1e-14, noisiest=1e-6)
+        self._half = np.diff(self._edges) / 2
+        self._series = chebint(self._rates, lbnd=-1) * self._half
+        steps = self._series.sum(axis=0)
+        # Summed outwards from the origin, so that a long way off does not cost digits nearby.
+        first = np.searchsorted(self._edges, origin)
+        before = -np.cumsum(steps[:, :first][:, ::-1], axis=1)[:, ::-1]
+        after = np.cumsum(steps[:, first:], axis=1)
+        self._values = np.hstack([before, np.zeros((len(steps), 1)), after])
+        self._periodic = periodic
+
+    def limits(self, row: int) -> tuple[float, float]:
+        """The integral at the first break and at the last."""
+        return self._values[row, 0], self._values[row, -1]
+
+    def __call__(self, row: int, u: Array) -> Array:
+        turns, u = self._reduce(u, self._edges)
+        panel = np.searchsorted(self._edges[1:-1], u, side="right")
+        x = (u - self._edges[panel]) / self._half[panel] - 1
+        series = self._series[:, row, panel]
+        gain = np.where(x == -1, 0.0, chebval(x, series, tensor=False))
+        return turns * np.ptp(self._values[row]) + self._values[row, panel] + gain
+
+    def invert(self, row: int, value: Array) -> Array:
+        """The u at which one of the integrals has this value."""
+        values = self._values[row]
+        turns, value = self._reduce(value, values)
+        panel = np.searchsorted(values[1:-1], value, side="right")
+        series, rates = self._series[:, row, panel], self._rates[:, row, panel] * self._half[panel]
+        gain = value - values[panel]
+
+        def residual(x: Array) -> tuple[Array, Array]:
+            excess = chebval(x, series, tensor=False) - gain
+            return np.where(gain == 0, 0.0, excess), chebval(x, rates, tensor=False)
+
+        guess = np.clip(2 * gain / series.sum(axis=0) - 1, -1, 1)
+        x = solve_increasing(residual, guess, -1.0, 1.0, 1e-9)
+        return turns * np.ptp(self._edges) + self._edges[panel] + (x + 1) * self._half[panel]
+
+    def _reduce(self, x: Array, table: Array) -> tuple[Any, Any]:
+        if not self._periodic:
+            return 0.0, x
+        turns = np.floor((x - table[0]) / np.ptp(table))
+        return turns, x - turns * np.ptp(table)

@@ -4,17 +4,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebpts1, chebval, chebvander
 
 from ..core.jit import Array
+from ..numerics.adaptive_chebyshev import (
+    NODES,
+    ROUNDING,
+    differentiate_panels,
+    evaluate_panels,
+    fit_panels,
+    panel_of,
+)
 
-__all__ = ["PolarTerm"]
-
-_NODES = chebpts1(24)
-_TO_SERIES = np.linalg.inv(chebvander(_NODES, _NODES.size - 1))
-_ROUNDING = 4 * np.finfo(float).eps
-_NARROWEST = 2.0**-36
-_MOST_PANELS = 50_000
+_DEPTH = 37  # halvings, which leave the nodes of a panel a few hundred roundings apart
 _JUMP = 1e-4  # of the typical size of the function
 
 
@@ -27,81 +28,49 @@ class PolarTerm:
 
     def __init__(self, edges: Array, series: Array) -> None:
         self.edges, self.is_constant = edges, series.shape == (1, 1)
-        self._series = [chebder(series, n) * (2 / np.diff(edges)) ** n for n in range(3)]
+        self._series = [differentiate_panels(edges, series, n) for n in range(3)]
         # The typical magnitude, and a number of cells on which its features show
-        self.size = float(abs(self(_NODES)).mean())
+        self.size = float(abs(self(NODES)).mean())
         self.cells = 32 if edges.size == 2 else 256
 
     @classmethod
     def fit(cls, function: Callable[[Array], Array]) -> "PolarTerm":
         """Sample a function of theta, never at the poles, until its series converge."""
-        low, width, typical = np.array([-1.0]), 2.0, 0.0
-        starts: list[Array] = []
-        fits: list[Array] = []
-        while low.size:
-            if low.size + sum(map(len, starts)) > _MOST_PANELS:
-                raise ValueError("B(theta) is too rough or noisy to differentiate; smooth it first")
-            theta = np.arccos(low + width * (1 + _NODES[:, None]) / 2)
-            values = function(theta.ravel()).reshape(theta.shape)
+
+        def sample(mu: Array) -> Array:
+            values = function(np.arccos(mu))
             if not np.isfinite(values).all():
-                where = theta[~np.isfinite(values)][0]
+                where = np.arccos(mu[~np.isfinite(values)][0])
                 raise ValueError(
                     f"B(theta) must be finite between the poles; it is not at {where:g}"
                 )
-            typical = typical or float(abs(values).mean())
-            series, rise = _TO_SERIES @ values, np.ptp(values, axis=0)
-            # Rounding the nodes adds noise in proportion to the slope.
-            noise = _ROUNDING * (typical + abs(values).max(0) + rise / width * abs(low + width / 2))
-            done = (abs(series[-4:]) <= noise).all(0)
-            if width <= _NARROWEST:
-                _require_continuity(low, rise, abs(values).min(0) + typical)
-                series[2:] *= done
-                done[:] = True
-            starts.append(low[done])
-            fits.append(_chopped(series, noise)[:, done])
-            width /= 2
-            low = np.concatenate([low[~done], low[~done] + width])
+            return values
 
-        order = np.argsort(np.concatenate(starts))
-        edges, series = np.append(np.concatenate(starts)[order], 1.0), np.hstack(fits)[:, order]
-        left, right = series.sum(0)[:-1], (series[::2].sum(0) - series[1::2].sum(0))[1:]
-        _require_continuity(edges[1:-1], abs(right - left), abs(left) + typical)
+        typical = float(abs(sample(NODES)).mean())
+        edges, rows, converged = fit_panels(sample, np.array([-1.0, 1.0]), _DEPTH, floor=typical)
+        series, narrowest = rows[:, 0], np.diff(edges) == 2 * 0.5**_DEPTH
+        if not (converged | narrowest).all():
+            raise ValueError("B(theta) is too rough or noisy to differentiate; smooth it first")
+        series[2:] *= converged
+        # A jump falls inside one of the narrowest panels, or between two panels.
+        start, end = series[::2].sum(0) - series[1::2].sum(0), series.sum(0)
+        step = np.maximum(abs(end - start) * narrowest, abs(start - np.append(start[0], end[:-1])))
+        jumps = (step > _JUMP * (abs(start) + typical)) & (abs(edges[:-1]) < 1 - 1e-6)
+        if jumps.any():
+            raise ValueError(
+                f"B(theta) must be continuous between the poles, but jumps at "
+                f"theta = {np.arccos(edges[:-1][jumps][0]):.6g}; smooth it first"
+            )
         return cls(edges, series[: 1 + np.flatnonzero(series.any(axis=1)).max(initial=0)])
 
     def __call__(self, mu: Any, order: int = 0) -> Array:
         """The `order`-th derivative by mu."""
-        series = self._series[order]
-        if self.edges.size == 2:
-            return chebval(mu, series[:, 0])
-        panel = self._panel(mu)
-        low, high = self.edges[panel], self.edges[panel + 1]
-        x = (2 * mu - low - high) / (high - low)
-        last = before = np.zeros(np.shape(x))
-        for row in series[:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
-            last, before = row[panel] + 2 * x * last - before, last
-        return series[0][panel] + x * last - before
+        return evaluate_panels(self.edges, self._series[order], mu)
 
     def slope_noise(self, mu: Array) -> Array:
         """About how far the slope may be off, and so how far neighbouring panels may disagree."""
-        width = np.diff(self.edges)[self._panel(mu)]
-        return _ROUNDING * self.size * (1 if self.edges.size == 2 else 2 * _NODES.size**2) / width
-
-    def _panel(self, mu: Any) -> Any:
-        return np.clip(np.searchsorted(self.edges, mu) - 1, 0, self.edges.size - 2)
+        width = np.diff(self.edges)[panel_of(self.edges, mu)] + np.zeros(np.shape(mu))
+        return ROUNDING * self.size * (1 if self.edges.size == 2 else 2 * NODES.size**2) / width
 
     def __rmul__(self, factor: float) -> "PolarTerm":
         return PolarTerm(self.edges, factor * self._series[0])
-
-
-def _chopped(series: Array, noise: Array) -> Array:
-    """Noise would spoil the derivatives, and give a symmetric function a slope at the equator."""
-    return np.where(abs(series) > noise / 2, series, 0.0)
-
-
-def _require_continuity(mu: Array, steps: Array, size: Array) -> None:
-    jumps = (steps > _JUMP * size) & (abs(mu) < 1 - 1e-6)
-    if jumps.any():
-        raise ValueError(
-            f"B(theta) must be continuous between the poles, but jumps at "
-            f"theta = {np.arccos(mu[jumps][0]):.6g}; smooth it first"
-        )

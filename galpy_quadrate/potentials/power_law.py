@@ -11,8 +11,6 @@ from .._galpy.describe import describe
 from .._galpy.sums import amplitude, normalize_if_asked, set_amplitude
 from .._galpy.units import Scales
 
-__all__ = ["PowerLawPotential"]
-
 
 class PowerLawPotential(PowerSphericalPotential):
     """Phi(r) = -A r^-alpha, which attracts where A has the sign of alpha.

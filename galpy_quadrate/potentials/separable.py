@@ -14,10 +14,8 @@ from .._galpy.sums import amplitude, normalize_if_asked
 from .._galpy.symmetry import is_spherical, require_static
 from .._galpy.units import Scales
 from ..core.jit import Array
-from ..transforms.arguments import number
+from .inputs import number
 from .polar_term import PolarTerm
-
-__all__ = ["SeparablePotential"]
 
 
 class SeparablePotential(Potential):

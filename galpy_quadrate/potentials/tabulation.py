@@ -10,8 +10,6 @@ from scipy.interpolate import CubicSpline
 from ..numerics.roots import solve_increasing
 from ..transforms.radial_map import RadialMap
 
-__all__ = ["tabulate"]
-
 # galpy's C spline has no curvature at its ends, an error that falls 3.7-fold at each node inwards.
 _PADDING = 24
 _SIZES = [2**n for n in range(8, 18)]
@@ -70,7 +68,7 @@ def _source_end(radial_map: RadialMap, end: int, limit: float | None) -> float:
             f"the image orbit has no {('pericentre', 'apocentre')[end]}; "
             f"give {('rmin', 'rmax')[end]}=, as far as it is to be followed"
         )
-    room = math.log(radial_map.branch.radii[-side] / turning)
+    room = math.log(radial_map.branch.ends[side] / turning)
     return math.log(turning) + math.copysign(min(abs(room) / 3, math.log(1.5)), room)
 
 
@@ -79,7 +77,7 @@ def _samples(radial_map: RadialMap, ends: list[float], size: int) -> Any:
 
     They are even in ln r, but crowd towards the ends of the branch, where the force is singular.
     """
-    low, high = np.log(radial_map.branch.radii[[0, -1]])
+    low, high = np.log(radial_map.branch.ends)
 
     def stretched(x: Any) -> tuple[Any, Any]:
         return x + np.log((x - low) / (high - x)), 1 + 1 / (x - low) + 1 / (high - x)

@@ -15,13 +15,11 @@ from .._galpy.midplane import Midplane
 from .._galpy.potentials import as_potential
 from .._galpy.sums import amplitude
 from .._galpy.units import Output, Scales
-from ..transforms.arguments import image_scales, map_for_integrals, number, source_h2
 from ..transforms.group import Transformation
-from ..transforms.radial_map import RadialMap
+from ..transforms.radial_map import RadialMap, map_for_integrals
+from .inputs import image_scales, number, squared_momentum
 from .power_law import PowerLawPotential
 from .tabulation import tabulate
-
-__all__ = ["TransformedPotential", "potential_of"]
 
 
 class TransformedPotential(EdgedPotential):
@@ -86,7 +84,7 @@ class TransformedPotential(EdgedPotential):
             Midplane.of(pot),
             transformation,
             number(scales, E, "energy", "E"),
-            source_h2(scales, L),
+            squared_momentum(scales, L, "L"),
             number(scales, zero_point, "energy", "zero_point"),
             None if radius is None else number(scales, radius, "position", "radius"),
             *image_scales(scales, image_E, image_L),

@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from astropy import units
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-if TYPE_CHECKING:
-    from .image import Image
-
-__all__ = ["S1", "S2", "SWITCHES", "Transformation"]
+from ..core.jit import Array
 
 # The relative error forgiven in a column sum, a determinant or a comparison.
 _ROUNDING = 1e-12
@@ -77,7 +74,7 @@ class Transformation:
         return cls._from_exact([[1, c / E, 0], [0, 1 - c / E, 0], [0, 0, 1]])
 
     @property
-    def matrix(self) -> NDArray[np.float64]:
+    def matrix(self) -> Array:
         """A copy of the matrix, which acts on (psi, eps, -h^2/(2 r^2))."""
         return self._exact.astype(float)
 
@@ -117,7 +114,7 @@ class Transformation:
 
     def apply(
         self, q: Any, *, E: Any = None, L: Any = None, zero_point: Any = 0.0, region: str = "orbit"
-    ) -> "Image":
+    ) -> Any:
         """Map one orbit.
 
         Parameters
@@ -134,9 +131,13 @@ class Transformation:
             Map the orbit, or the radii that it cannot reach inside its pericentre or outside its
             apocentre. Those become real motion in the negative of the image potential.
         """
-        from .image import Image  # which needs galpy and this module
-
-        return Image(self, q, E=E, L=L, zero_point=zero_point, region=region)
+        # The orbit makes its own image, which takes galpy potentials that this layer does not know.
+        if not hasattr(q, "_image_under"):
+            raise TypeError(
+                f"apply needs an orbit with its potential, not {type(q).__name__} alone; "
+                "give it QuadratedOrbit(orbit, pot)"
+            )
+        return q._image_under(self, E=E, L=L, zero_point=zero_point, region=region)
 
     def __matmul__(self, first: object) -> "Transformation":
         if not isinstance(first, Transformation):
@@ -163,7 +164,7 @@ class Transformation:
         return element
 
 
-def _checked(matrix: ArrayLike) -> NDArray[np.float64]:
+def _checked(matrix: ArrayLike) -> Array:
     try:
         values = np.asarray(matrix)
         values = values.astype(float, casting="unsafe" if values.dtype == object else "same_kind")

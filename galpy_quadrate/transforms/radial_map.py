@@ -2,25 +2,24 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
+from .._galpy.midplane import Midplane
 from .._galpy.potentials import quietly
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..numerics.adaptive_chebyshev import differentiate_panels, evaluate_panels, fit_panels
 from ..numerics.roots import solve_increasing
-from .branch import find_branch
-from .closed_forms import closed_inverse
-from .extent import Extent
-from .mixing import Mixing, Triple
-
-__all__ = ["Local", "RadialMap"]
+from .energy_equation import EnergyEquation, RadialRange, allowed_radii, range_through
+from .group import Transformation
+from .image_terms import ImageTerms, Triple, find_branch
 
 
-class Local(NamedTuple):
+class MapAtRadius(NamedTuple):
     """The map at one radius of the source."""
 
     radius: Any  # r~
@@ -35,7 +34,11 @@ class RadialMap:
     """
 
     def __init__(
-        self, mixing: Mixing, extent: Extent, eps: float | None = None, h: float | None = None
+        self,
+        mixing: ImageTerms,
+        extent: RadialRange,
+        eps: float | None = None,
+        h: float | None = None,
     ) -> None:
         self.mixing, self.extent = mixing, extent
         self.branch = find_branch(mixing, extent)
@@ -62,16 +65,16 @@ class RadialMap:
     def radius(self, r: Any) -> Any:
         return self._radius(self.mixing.w(r))
 
-    def local(self, r: Any) -> Local:
+    def local(self, r: Any) -> MapAtRadius:
         mixed = self.mixing(r)
         radius, F, g = self._radius(mixed.w), np.sqrt(abs(self.eps / mixed.w[1])), mixed.g
-        return Local(radius, np.sign(g) * F, abs(g) * (radius / r) / F)
+        return MapAtRadius(radius, np.sign(g) * F, abs(g) * (radius / r) / F)
 
     def source_radius(self, radius: Any) -> Any:
         """The inverse of `radius`, for values inside `domain`."""
         if self._closed_inverse:
             r = self._closed_inverse(-2 * self.eps / self.h2 * radius * radius)
-            return np.clip(r, self.branch.radii[0], self.branch.radii[-1])
+            return np.clip(r, *self.branch.ends)
         if np.ndim(radius):
             return self._solve(radius)
         last = self._last  # an integrator asks for each component of the force in turn
@@ -164,15 +167,24 @@ class RadialMap:
         self.increasing = bool(g[np.searchsorted(r, self.extent.r)] > 0)
         order = slice(None, None, 1 if self.increasing else -1)
         usable = (abs(image) < 100)[order] | (r[order] == self.extent.r)
-        source, image, g = np.log(r)[order][usable], image[order][usable], g[order][usable]
+        source, image = np.log(r)[order][usable], image[order][usable]
         # Towards a fold or a finite limit r~ stops changing in floating point.
         distinct = np.append(True, image[1:] > np.maximum.accumulate(image)[:-1] + 1e-14)
         self._log_source, self._log_image = source[distinct], image[distinct]
         if distinct.sum() < 2:
             raise ValueError("the map sends every radius to the same one, to rounding")
-        self._guess = CubicHermiteSpline(self._log_image, self._log_source, 1 / g[distinct])
         self.domain = math.exp(self._log_image[0]), math.exp(self._log_image[-1])
         self._causes = list(self.branch.causes)[order]
+
+    @lazy
+    def _guess(self) -> Any:
+        with quietly():
+            slopes = 1 / self.mixing(np.clip(np.exp(self._log_source), *self.branch.ends)).g
+        return CubicHermiteSpline(self._log_image, self._log_source, slopes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is remade on demand: SciPy's splines do not open in its other versions."""
+        return {k: v for k, v in vars(self).items() if k not in ("_guess", "_density")}
 
     def _solve(self, radius: Any) -> Any:
         target, sign = np.log(radius), 1 if self.increasing else -1
@@ -193,3 +205,69 @@ def _geometric_mean(values: Any) -> float:
     """Of one or two values of one sign, with that sign."""
     first, last = float(values[0]), float(values[-1])
     return first * math.sqrt(last / first)
+
+
+def map_for_integrals(
+    potential: Midplane,
+    transformation: Transformation,
+    E: float,
+    h2: float,
+    zero_point: float,
+    radius: float | None,
+    eps: float | None,
+    h: float | None,
+) -> RadialMap:
+    """The map for an orbit known by its integrals, and perhaps by one radius on it."""
+    if radius is not None and radius <= 0:
+        raise ValueError(f"radius must be positive, not {radius:g}")
+    radii = (
+        [radius]
+        if radius
+        else allowed_radii(EnergyEquation(potential, zero_point, E - zero_point, h2))
+    )
+    terms = EnergyEquation.of(potential, zero_point, E, h2, radii[-1])
+    mixing, extents = ImageTerms(transformation, terms), [range_through(terms, r) for r in radii]
+    extent = next((each for each in extents if each.bound), extents[-1])
+    if extent.sign < 0 and not (eps and eps * mixing.w(extent.r)[1] < 0):
+        raise ValueError(
+            f"no orbit with E = {E:.6g} and L^2 = {h2:.6g} "
+            f"{f'reaches radius = {radius:.6g}' if radius else 'exists in this potential'}; check "
+            "the units, since plain numbers are natural ones. To map radii that no orbit reaches, "
+            f"give a {'negative' if mixing.w(extent.r)[1] > 0 else 'positive'} image_E"
+        )
+    radial_map = RadialMap(mixing, extent, eps, h)
+    low, high = radial_map.branch.ends
+    if not low <= min(radii) <= max(radii) <= high:
+        raise ValueError(
+            f"E and L allow orbits through r = {', '.join(f'{r:.6g}' for r in radii)}, which map "
+            "to different potentials; give radius=, a radius on the one that you mean"
+        )
+    return radial_map
+
+
+def closed_inverse(mixing: ImageTerms) -> Callable[[Any], Any] | None:
+    """r as a function of w[1]/w[2] = -2 eps~ r~^2 / h~^2, if there is a formula."""
+    terms, matrix, name = mixing.terms, mixing.transformation.matrix, mixing.transformation.name
+    if not matrix[1:, 0].any():
+        return partial(_without_potential, matrix[1:, 1:].tolist(), terms.eps, terms.h2)
+    plummer = terms.potential.plummer()
+    if plummer and name and terms.zero_point == 0:
+        return partial(_plummer, name, *plummer, terms.eps, terms.h2)
+    return None
+
+
+def _without_potential(rows: list[list[float]], eps: float, h2: float, ratio: Any) -> Any:
+    """S2, the shift and the revolving orbit map radii alike in every potential."""
+    (a, b), (c, d) = rows
+    return np.sqrt(-0.5 * h2 / eps * (ratio * d - b) / (a - ratio * c))
+
+
+def _plummer(name: str, mu: float, b: float, eps: float, h2: float, ratio: Any) -> Any:
+    """psi = mu / sqrt(r^2 + b^2), under the four switches that bring psi into r~."""
+    if name in ("S2S1", "S1S2S1"):
+        ratio = 1 / ratio
+    if name in ("S1", "S2S1"):
+        y = -0.5 * h2 * ratio / mu  # r^2 / sqrt(r^2 + b^2), whose other root has r^2 < 0
+        return np.sqrt(y * (y + np.hypot(y, 2 * b)) / 2)
+    softened = mu / (ratio * eps)
+    return np.sqrt(np.maximum(softened - b, 0.0) * (softened + b))

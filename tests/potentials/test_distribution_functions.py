@@ -5,7 +5,7 @@ import pytest
 from galpy import df, potential
 from numpy.testing import assert_allclose
 from potential_contract import derivative
-from transforms.support import POTENTIALS, integrals
+from potentials.images.support import POTENTIALS, integrals
 
 from galpy_quadrate import (
     S1,

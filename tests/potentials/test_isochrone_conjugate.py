@@ -6,7 +6,7 @@ from astropy import constants, units
 from galpy import potential
 from numpy.testing import assert_allclose
 from potential_contract import PotentialContract
-from transforms.support import Orbit, assert_maps, between, integrals, source, track
+from potentials.images.support import Orbit, assert_maps, between, integrals, source, track
 
 from galpy_quadrate import IsochroneConjugatePotential
 

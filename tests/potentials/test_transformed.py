@@ -9,7 +9,7 @@ from astropy import units
 from galpy import potential
 from numpy.testing import assert_allclose
 from potential_contract import PotentialContract, actionAngleSpherical
-from transforms.support import (
+from potentials.images.support import (
     MIXER,
     POTENTIALS,
     Orbit,

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from galpy import potential
 from numpy.testing import assert_allclose
-from scipy.integrate import solve_ivp
-from scipy.signal import argrelmin
-from transforms.support import (
+from potentials.images.support import (
     IMAGINARY,
     MIXER,
     POTENTIALS,
@@ -17,6 +15,8 @@ from transforms.support import (
     source,
     track,
 )
+from scipy.integrate import solve_ivp
+from scipy.signal import argrelmin
 
 from galpy_quadrate import S1, S2, SWITCHES, PowerLawPotential, QuadratedOrbit, Transformation
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from potentials.images.support import POTENTIALS, assert_maps, between, source, track
 from scipy.integrate import quad
 from scipy.optimize import brentq
-from transforms.support import POTENTIALS, assert_maps, between, source, track
 
 from galpy_quadrate import S1, S2, SWITCHES, PowerLawPotential, TransformedPotential
 

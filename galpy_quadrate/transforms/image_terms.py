@@ -1,15 +1,21 @@
-"""The range of source radii around an orbit that maps one to one onto radii of the image."""
+"""The three terms of an image's energy equation (Section 3.2), and where they change sign.
+
+With v = (psi, eps, -h^2/(2 r^2)), w = M v and D = r d/dr, the image's three terms are F^2 w. The
+second of them is constant and the third goes as r~^-2, which fixes F and r~. Every derivative
+needs N = Dw x w. Formed as cofactors(M) (Dv x v) it does not cancel where one term dominates.
+"""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._galpy.potentials import quietly
-from .extent import Extent
-from .mixing import Mixing
+from ..core.jit import Array
+from .energy_equation import EnergyEquation, RadialRange
+from .group import Transformation
 
-__all__ = ["Branch", "find_branch"]
+Triple = tuple[Any, Any, Any]
 
 _CAUSES = (
     "the image's energy term changes sign {where}, where the image would reach the centre",
@@ -22,13 +28,66 @@ _REMEDY = "choose another zero_point or transformation"
 _TRUSTED = 23.0
 
 
+class TermsAtRadius(NamedTuple):
+    w: Triple
+    N: Triple
+    fold_scale: Any  # the size of the terms that cancel in N[0] at a fold
+
+    @property
+    def g(self) -> Any:
+        """dln r~/dln r."""
+        return self.N[0] / self.w[1] / self.w[2] / 2
+
+
+class ImageTerms:
+    """A transformation's matrix acting on one orbit's terms. Takes scalars or arrays of r."""
+
+    def __init__(self, transformation: Transformation, terms: EnergyEquation) -> None:
+        self.transformation, self.terms = transformation, terms
+        self._determinant = float(np.linalg.det(transformation.matrix))
+        self._rows = transformation.matrix.tolist()
+        self._cofactors = (self._determinant * transformation.inverse().matrix.T).tolist()
+
+    def w(self, r: Any) -> Triple:
+        return _times(self._rows, (self.terms.psi(r), self.terms.eps, self.terms.centrifugal(r)))
+
+    def __call__(self, r: Any) -> TermsAtRadius:
+        psi, eps, barrier = self.terms.psi(r), self.terms.eps, self.terms.centrifugal(r)
+        Dpsi = r * self.terms.potential.force(r)
+        n = (2 * barrier * eps, -barrier * (2 * psi + Dpsi), eps * Dpsi)
+        a, b, c = self._cofactors[0]
+        fold_scale = abs(a * n[0]) + abs(b * barrier * Dpsi) + abs(c * n[2])
+        return TermsAtRadius(
+            _times(self._rows, (psi, eps, barrier)), _times(self._cofactors, n), fold_scale
+        )
+
+    def ratio_slope(self, r: Any, mixed: TermsAtRadius) -> Any:
+        """D(N[2]/N[0]). N x DN lies along w, which leaves one product, in the source's kappa^2."""
+        potential = self.terms.potential
+        kappa2 = potential.second_derivative(r) - 3 * potential.force(r) / r
+        first = self._determinant * self.terms.h2 * self.terms.eps * kappa2 / mixed.N[0]
+        return first * mixed.w[1] / mixed.N[0]
+
+
+def _times(rows: list[list[float]], v: Triple) -> Triple:
+    # Unrolled, because integrators ask for one radius at a time.
+    x, y, z = (a * v[0] + b * v[1] + c * v[2] for a, b, c in rows)
+    return x, y, z
+
+
 @dataclass(frozen=True)
 class Branch:
-    radii: NDArray[np.float64]  # increasing, from one end to the other
+    """The source's radii around an orbit that map one to one onto radii of the image."""
+
+    radii: Array  # increasing, from one end to the other
     causes: tuple[str | None, str | None]  # what ends it, unless the source or the arithmetic does
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.radii[0], self.radii[-1]
 
-def find_branch(mixing: Mixing, extent: Extent) -> Branch:
+
+def find_branch(mixing: ImageTerms, extent: RadialRange) -> Branch:
     """The branch that holds the orbit. Raises if none holds all of it."""
     r = extent.r
     with quietly():
@@ -40,7 +99,7 @@ def find_branch(mixing: Mixing, extent: Extent) -> Branch:
     return Branch(np.unique([*inside, r, *outside]), (inner_cause, outer_cause))
 
 
-def _signs(mixing: Mixing, r: NDArray[np.float64]) -> NDArray[np.float64]:
+def _signs(mixing: ImageTerms, r: Array) -> Array:
     """Of the three quantities in `_CAUSES`: 0 if lost in rounding, NaN if out of range."""
     mixed = mixing(r)
     fold = np.where(abs(mixed.N[0]) > 1e-14 * mixed.fold_scale, mixed.N[0], 0.0)
@@ -49,7 +108,7 @@ def _signs(mixing: Mixing, r: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(in_range, np.sign(values) * (abs(values) > 1e-250), np.nan)
 
 
-def _check_regular(mixing: Mixing, r: float, signs: NDArray[np.float64]) -> None:
+def _check_regular(mixing: ImageTerms, r: float, signs: Array) -> None:
     name = mixing.transformation.name or "this transformation"
     if np.isnan(signs).any():
         raise ValueError(f"the potential is not finite at r = {r:.6g}; start the orbit elsewhere")
@@ -66,7 +125,7 @@ def _check_regular(mixing: Mixing, r: float, signs: NDArray[np.float64]) -> None
 
 
 def _follow(
-    mixing: Mixing, extent: Extent, signs: NDArray[np.float64], side: int
+    mixing: ImageTerms, extent: RadialRange, signs: Array, side: int
 ) -> tuple[list[float], str | None]:
     """The radii of the branch on one side of the orbit's present radius, and what ends them."""
     turning = extent.outer if side > 0 else extent.inner

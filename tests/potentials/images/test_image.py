@@ -9,7 +9,7 @@ from astropy import units
 from galpy import potential
 from galpy.util.conversion import time_in_Gyr
 from numpy.testing import assert_allclose, assert_array_equal
-from transforms.support import (
+from potentials.images.support import (
     MIXER,
     POTENTIALS,
     STATE,

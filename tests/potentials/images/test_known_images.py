@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from galpy import potential
 from numpy.testing import assert_allclose
-from transforms.support import MIXER, POTENTIALS, between
+from potentials.images.support import MIXER, POTENTIALS, between
 
 from galpy_quadrate import S1, S2, SWITCHES, PowerLawPotential
 

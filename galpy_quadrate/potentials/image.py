@@ -9,22 +9,25 @@ import numpy as np
 from .._galpy.midplane import Midplane
 from .._galpy.units import Output, Scales
 from ..core.lazy import lazy
-from ..potentials.transformed import potential_of
-from .arguments import along_orbit, check_not_radial, forbidden_extent, image_scales, number
-from .clocks import Clock, Clocks
-from .extent import find_extent
-from .group import Transformation
-from .mixing import Mixing
-from .radial_map import RadialMap
-from .state import Plane, RadialState, split_orbit
-from .terms import Terms
-
-__all__ = ["Image"]
+from ..transforms.energy_equation import EnergyEquation, RadialState, forbidden_range, radial_range
+from ..transforms.group import Transformation
+from ..transforms.image_terms import ImageTerms
+from ..transforms.radial_map import RadialMap
+from ..transforms.time_map import Coordinate, TimeMap
+from .inputs import Orientation, along_orbit, image_scales, number, split_orbit
+from .transformed import potential_of
 
 _REGIONS = ("orbit", "inside", "outside")
 
 
-class Image:
+class Transformable:
+    """What has an ``orbit`` and a ``pot``, and so can be given to `Transformation.apply`."""
+
+    def _image_under(self, transformation: Transformation, **options: Any) -> "Image":
+        return Image(transformation, self, **options)
+
+
+class Image(Transformable):
     """What `Transformation.apply` returns. Units and their keywords are galpy's.
 
     The image starts in the source's direction from the centre, and moves in the same plane and
@@ -45,13 +48,14 @@ class Image:
             raise ValueError(f"region must be one of {_REGIONS}, not {region!r}")
         potential, state, energy, self._plane, scales = _unpack(q)
         self._scales = scales
-        check_not_radial(state.h2)
         zero_point = number(scales, zero_point, "energy", "zero_point")
-        terms = Terms.of(potential, zero_point, energy, state.h2, state.r)
-        extent = find_extent(terms, state.r, state.vr)
+        terms = EnergyEquation.of(potential, zero_point, energy, state.h2, state.r)
+        extent = radial_range(terms, state.r, state.vr)
         if region != "orbit":
-            extent = forbidden_extent(terms, extent, region)
-        self._map = RadialMap(Mixing(transformation, terms), extent, *image_scales(scales, E, L))
+            extent = forbidden_range(terms, extent, region)
+        self._map = RadialMap(
+            ImageTerms(transformation, terms), extent, *image_scales(scales, E, L)
+        )
         if self._map.eps * extent.sign * self._map.mixing.w(extent.r)[1] < 0:
             raise ValueError(
                 f"the energy of this image is {'negative' if self._map.eps > 0 else 'positive'}, "
@@ -72,15 +76,13 @@ class Image:
     def radius(self, r: Any, **units: Unpack[Output]) -> Any:
         """The image's radius when the source is at r."""
         r = np.asarray(self._scales.natural(r, "position", "r"))
-        branch = self._map.branch
-        for beyond, cause in zip(
-            (r < branch.radii[0], r > branch.radii[-1]), branch.causes, strict=True
-        ):
+        (low, high), causes = self._map.branch.ends, self._map.branch.causes
+        for beyond, cause in zip((r < low, r > high), causes, strict=True):
             if beyond.any():
                 raise ValueError(
                     f"r = {r[beyond][0]:.9g} is outside the branch that holds this orbit"
-                    f"{f': {cause}' if cause else ''}; stay between {branch.radii[0]:.9g} and "
-                    f"{branch.radii[-1]:.9g} (natural units)"
+                    f"{f': {cause}' if cause else ''}; stay between {low:.9g} and {high:.9g} "
+                    "(natural units)"
                 )
         self._map.require_unchanged()
         return self._express(self._map.radius(r), "position", units)
@@ -88,28 +90,30 @@ class Image:
     def time(self, t: Any, **units: Unpack[Output]) -> Any:
         """The image's time when the source's is t."""
         t = along_orbit(self._scales, t, "time", "t")
-        return self._express(self._clocks.convert(t, Clock.TIME, Clock.IMAGE_TIME), "time", units)
+        return self._express(
+            self._time_map.convert(t, Coordinate.TIME, Coordinate.IMAGE_TIME), "time", units
+        )
 
     def azimuth(self, phi: Any, **units: Unpack[Output]) -> Any:
         """The angle that the image has swept in its plane when the source has swept phi."""
         self._check_real("no azimuth")
         phi = along_orbit(self._scales, phi, "angle", "phi")
-        swept = self._clocks.convert(phi, Clock.AZIMUTH, Clock.IMAGE_AZIMUTH)
+        swept = self._time_map.convert(phi, Coordinate.AZIMUTH, Coordinate.IMAGE_AZIMUTH)
         return self._express(swept, "angle", units)
 
     def r(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
         """The image's radius at its own time t, whether or not it is `real`."""
-        r, _ = self._clocks.image_state(along_orbit(self._scales, t, "time", "t"))
+        r, _ = self._time_map.image_state(along_orbit(self._scales, t, "time", "t"))
         return self._express(r, "position", units)
 
     def vr(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
         """The image's radial velocity at its own time t."""
-        _, vr = self._clocks.image_state(along_orbit(self._scales, t, "time", "t"))
+        _, vr = self._time_map.image_state(along_orbit(self._scales, t, "time", "t"))
         return self._express(vr, "velocity", units)
 
     def Tr(self, **units: Unpack[Output]) -> Any:
         """The image's radial period, or NaN if it has none."""
-        return self._express(self._clocks.period(Clock.IMAGE_TIME), "time", units)
+        return self._express(self._time_map.period(Coordinate.IMAGE_TIME), "time", units)
 
     def E(self, **units: Unpack[Output]) -> Any:
         """The image's energy in `pot`."""
@@ -125,9 +129,13 @@ class Image:
         momentum = f"{abs(L):.6g}{'' if self.real else 'j'}"
         return f"<Image under {self._map.mixing.transformation}: E={E:.6g}, L={momentum}>"
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state.pop("_clocks", None)  # where 0.1.0 kept its time map
+        vars(self).update(state)
+
     @lazy
-    def _clocks(self) -> Clocks:
-        return Clocks(self._map)
+    def _time_map(self) -> TimeMap:
+        return TimeMap(self._map)
 
     def _express(self, values: Any, kind: str, units: Output) -> Any:
         return self._scales.express(np.array(values), kind, units)
@@ -141,15 +149,10 @@ class Image:
             )
 
 
-def _unpack(q: Any) -> tuple[Midplane, RadialState, float, Plane, Scales]:
+def _unpack(q: Any) -> tuple[Midplane, RadialState, float, Orientation, Scales]:
     """The source's potential, state, energy, plane and scales."""
     if isinstance(q, Image):  # which may be imaginary, and whose attributes may have been changed
         return Midplane(potential_of(q._map, q._scales)), q._state, q._map.eps, q._plane, q._scales
-    if not (hasattr(q, "orbit") and hasattr(q, "pot")):
-        raise TypeError(
-            f"apply needs an orbit with its potential, not {type(q).__name__} alone; "
-            "give it QuadratedOrbit(orbit, pot)"
-        )
     state, plane = split_orbit(q)
     pot = copy.copy(q).pot  # a copied QuadratedOrbit forgets whatever has been done to q.pot
     potential = Midplane.of(pot, planar=plane.phasedim < 5)

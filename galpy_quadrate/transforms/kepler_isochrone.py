@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.roots import solve_increasing
-from .state import RadialState
-
-__all__ = ["Conic", "Conjugacy"]
+from ..numerics.roots import solve, solve_increasing
+from .energy_equation import RadialState
 
 
 @dataclass(frozen=True)
@@ -67,28 +65,22 @@ class Conic:
 
     def isochrone_azimuth(self, phi: Any) -> Any:
         self._check_reached(phi, self._asymptote, self._true_anomaly)
-        return self._angle(self._true_anomaly + phi)[0] - self._angle(self._true_anomaly)[0]
+        return self._angle(self._true_anomaly + phi) - self._angle(self._true_anomaly)
 
     def kepler_azimuth(self, phi: Any) -> Any:
-        start = self._angle(self._true_anomaly)[0]
+        start = self._angle(self._true_anomaly)
         if math.isfinite(self._asymptote):
-            self._check_reached(phi, self._angle(self._asymptote)[0], start)
-
-        def residual(anomaly: Any) -> tuple[Any, Any]:
-            angle, slope = self._angle(anomaly)
-            return angle - (start + phi), slope
-
+            self._check_reached(phi, self._angle(self._asymptote), start)
         guess = 2 * (start + phi) / (1 + self._weight)
-        anomaly = solve_increasing(residual, guess, guess - np.pi, guess + np.pi, 1e-12)
+        anomaly = solve(lambda x, y: self._angle(x) - y, guess - np.pi, guess + np.pi, start + phi)
         return anomaly - self._true_anomaly
 
-    def _angle(self, anomaly: Any) -> tuple[Any, Any]:
-        """The isochrone's azimuth from pericentre, and its derivative."""
+    def _angle(self, anomaly: Any) -> Any:
+        """The isochrone's azimuth from pericentre."""
         turns = np.round(anomaly / (2 * np.pi))
         half = anomaly / 2 - np.pi * turns
-        y, x = self._squeeze * np.sin(half), np.cos(half)
-        angle = anomaly / 2 + self._weight * (np.arctan2(y, x) + np.pi * turns)
-        return angle, (1 + self._weight * self._squeeze / (x * x + y * y)) / 2
+        squeezed = np.arctan2(self._squeeze * np.sin(half), np.cos(half))
+        return anomaly / 2 + self._weight * (squeezed + np.pi * turns)
 
     @staticmethod
     def _check_reached(phi: Any, asymptote: float, start: float) -> None:
