@@ -99,16 +99,19 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             given = dict(zip(COLUMNS[states.shape[1]], states.T, strict=True))
             size, zero = len(states), np.zeros(1)
             inputs = _Inputs([(given.get(i, zero), 1.0) for i in range(6)], (size,))
-            shape = setting.shape or (1,)
+            shape, planar = setting.shape or (1,), states.shape[1] < 5
         elif len(args) in (5, 6):
             inputs = _Inputs.parse((*args, 0.0)[:6], _STATE, scales)
-            shape = inputs.shape
+            shape, planar = inputs.shape, False
         else:
             raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
 
-        frozen = potential_of(self)
-        planar = bool(frozen.flattened) and inputs.is_zero(3) and inputs.is_zero(4)
-        factory = motion_factory(frozen, planar=planar)
+        described = potential_of(self)
+        if not (planar or described.is_spherical or described.separated):
+            planar = inputs.is_zero(3) and inputs.is_zero(4)
+            if planar:
+                described.require_invariant_midplane()
+        factory = motion_factory(described, planar=planar)
         out = allocate(len(kinds), inputs.size)
 
         def task(rows: slice, _: slice) -> None:
@@ -158,9 +161,10 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         shared = tori.size == 1
         if shared and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
             raise ValueError("jr and jz cannot be negative. The sense of rotation goes in jphi.")
-        frozen = potential_of(self)
-        frozen.require_central(planar=bool(frozen.flattened) and tori.is_zero(2))
-        profile, source = frozen.profile, tori if shared else points
+        described = potential_of(self)
+        described.require_central(planar=not described.is_spherical and tori.is_zero(2))
+        described.require_invariant_midplane()
+        profile, source = described.profile, tori if shared else points
         states = allocate(6, points.size)
         frequencies = allocate(3 * with_freqs, source.size)
 

@@ -6,8 +6,8 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
+from ._galpy.description import Description, examine
 from ._galpy.orbits import COLUMNS, Setting, as_integrated, unpack
-from ._galpy.snapshots import Snapshot, snapshot
 from ._galpy.units import Output
 from .batch import Batch
 from .core.jit import Array
@@ -15,7 +15,7 @@ from .core.lazy import lazy
 from .motion.base import Motion
 from .motion.closed_form import explain_unsolved, failures
 from .motion.select import motion_factory
-from .motion.separable import separate, third_integral
+from .motion.separable import third_integral
 from .potentials.image import Transformable
 
 __all__ = ["QuadratedOrbit"]
@@ -48,16 +48,21 @@ class QuadratedOrbit(Transformable):
 
     def __init__(self, orbit: Any, pot: Any, method: str = "converged") -> None:
         states, setting = unpack(orbit)
-        frozen = snapshot(pot)
-        scales = setting.scales.agreeing_with(frozen.scales, "orbit", "potential")
-        self._prepare(states, None, setting.with_scales(scales), frozen, method)._explained()
+        described = examine(pot)
+        scales = setting.scales.agreeing_with(described.scales, "orbit", "potential")
+        self._prepare(states, None, setting.with_scales(scales), described, method)._explained()
 
     def _prepare(
-        self, states: Array, apocentres: Array | None, setting: Setting, pot: Snapshot, method: str
+        self,
+        states: Array,
+        apocentres: Array | None,
+        setting: Setting,
+        pot: Description,
+        method: str,
     ) -> Self:
         factory = motion_factory(pot, method, planar=states.shape[1] < 5)
         self._batch = Batch(factory, states, apocentres)
-        self._setting, self._snapshot, self._method = setting, pot, method
+        self._setting, self._potential, self._method = setting, pot, method
         return self
 
     def _explained(self) -> Self:
@@ -117,9 +122,11 @@ class QuadratedOrbit(Transformable):
     ) -> Self:
         from . import starts
 
-        frozen = snapshot(pot)
-        frozen.require_central(planar=True)
-        scales = frozen.scales.overridden(ro, vo).agreeing_with(frozen.scales, "orbit", "potential")
+        described = examine(pot)
+        described.require_central(planar=True)
+        scales = described.scales.overridden(ro, vo).agreeing_with(
+            described.scales, "orbit", "potential"
+        )
         if any(getattr(v, "unit", None) and kind == "position" for v, kind in given.values()):
             scales = scales.switched_on()
         values = [scales.natural(value, kind, name) for name, (value, kind) in given.items()]
@@ -130,10 +137,12 @@ class QuadratedOrbit(Transformable):
             raise ValueError(f"The shapes of {shapes} differ. Give one value per orbit.") from None
         with np.errstate(all="ignore"):
             solve = getattr(starts, solver)
-            states, apocentres = solve(frozen.profile, first.flatten(), second.flatten())
-        states = states[:, COLUMNS[4 if frozen.flattened else 6]]
+            states, apocentres = solve(described.profile, first.flatten(), second.flatten())
+        states = states[:, COLUMNS[6 if described.is_spherical else 4]]
         setting = Setting(first.shape, scales)
-        return cls.__new__(cls)._prepare(states, apocentres, setting, frozen, method)._explained()
+        return (
+            cls.__new__(cls)._prepare(states, apocentres, setting, described, method)._explained()
+        )
 
     # What it was made from
 
@@ -157,7 +166,7 @@ class QuadratedOrbit(Transformable):
     @lazy
     def pot(self) -> Any:
         """A copy of the potential as it was when this object was made."""
-        return copy.deepcopy(self._snapshot.pot)
+        return copy.deepcopy(self._potential.pot)
 
     def __len__(self) -> int:
         return self.shape[0] if self.shape else 1
@@ -171,7 +180,7 @@ class QuadratedOrbit(Transformable):
             apocentres = np.ravel(apocentres.reshape(self.shape)[key])
         states = states.reshape(-1, batch.phasedim)
         return self.__new__(type(self))._prepare(
-            states, apocentres, setting, self._snapshot, self._method
+            states, apocentres, setting, self._potential, self._method
         )
 
     def __iter__(self) -> Iterator[Self]:
@@ -179,14 +188,14 @@ class QuadratedOrbit(Transformable):
 
     def __repr__(self) -> str:
         count = f"shape {self.shape}" if self.shape else "one orbit"
-        return f"<QuadratedOrbit: {count} in {self._snapshot.name}, method {self._method!r}>"
+        return f"<QuadratedOrbit: {count} in {self._potential.name}, method {self._method!r}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": _PICKLE_FORMAT,
             "orbit": self.orbit,
             "apocentres": self._batch.apocentres,
-            "pot": self._snapshot.pot,
+            "pot": self._potential.pot,
             "method": self._method,
         }
 
@@ -194,7 +203,7 @@ class QuadratedOrbit(Transformable):
         if state["format"] > _PICKLE_FORMAT:
             raise ValueError("This pickle is from a later galpy_quadrate. Upgrade to open it.")
         states, setting = unpack(state["orbit"])
-        self._prepare(states, state["apocentres"], setting, snapshot(state["pot"]), state["method"])
+        self._prepare(states, state["apocentres"], setting, examine(state["pot"]), state["method"])
 
     # One number for each orbit
 
@@ -237,7 +246,7 @@ class QuadratedOrbit(Transformable):
 
     def E(self, **units: Unpack[Output]) -> Any:
         """The energy, with the potential's own zero point. Its sign does not decide `bound`."""
-        return self._each(lambda m: m.energy(self._snapshot.potential), "energy", units)
+        return self._each(lambda m: m.energy(self._potential.potential), "energy", units)
 
     def L(self, **units: Unpack[Output]) -> Any:
         """As in galpy: the vector in six dimensions, Lz in a plane. Without phi, its length."""
@@ -260,7 +269,7 @@ class QuadratedOrbit(Transformable):
 
     def third_integral(self, **units: Unpack[Output]) -> Any:
         """I = L^2 + 2 B(theta) in a SeparablePotential, and L^2 in any other."""
-        _, term = separate(self._snapshot.pot) or (None, None)
+        _, term = self._potential.in_space.separated or (None, None)
         one_action = self._setting.scales.express(np.ones(self.shape), "action", units)
         return self._each(lambda m: third_integral(m, term), "action", units) * one_action
 
@@ -403,7 +412,8 @@ class QuadratedOrbit(Transformable):
         track = self.state(times[0] if len(times) == 1 else times.reshape(*self.shape, -1))
         track = track.reshape(self.size, times.shape[1], -1)
         times = times[0] if len(times) == 1 else times
-        return as_integrated(self._setting, track, times, self._snapshot.pot, hasattr(ts, "unit"))
+        pot = self._potential.rebuilt()
+        return as_integrated(self._setting, track, times, pot, hasattr(ts, "unit"))
 
     def to_table(self, **units: Unpack[Output]) -> Any:
         """A QTable with a row for each orbit. It has units if the orbit has `ro` and `vo`."""

@@ -5,9 +5,8 @@ from typing import Any
 
 from galpy.util import galpyWarningVerbose
 
-from .potentials import as_potential, components
-from .snapshots import Snapshot, snapshot
-from .sums import amplitude_of_sum, in_three_dimensions, scaled
+from .description import Description, examine
+from .potentials import as_potential
 from .units import Scales
 
 with warnings.catch_warnings():
@@ -29,19 +28,15 @@ def adopt(finder: Any, pot: Any) -> None:
     """Give a finder its potential, and that potential's scales where it has none."""
     # The very object: galpy's distribution functions compare it with their own.
     finder._pot = as_potential(pot)
-    frozen = potential_of(finder)
-    frozen.require_central(planar=True)
-    scales = Scales.of(finder).agreeing_with(frozen.scales, "action finder", "potential")
-    scales.switched_on(frozen.scales.ro_set, frozen.scales.vo_set).impose(finder)
+    described = potential_of(finder)
+    described.require_central(planar=True)
+    scales = Scales.of(finder).agreeing_with(described.scales, "action finder", "potential")
+    scales.switched_on(described.scales.ro_set, described.scales.vo_set).impose(finder)
 
 
-def potential_of(finder: Any) -> Snapshot:
+def potential_of(finder: Any) -> Description:
     """As it is now. Like galpy's finder, this one takes `pot.toPlanar()` to mean `pot`."""
-    pot = finder._pot
-    if pot.dim == 2:
-        parts = [in_three_dimensions(part) for part in components(pot)]
-        pot = scaled(as_potential(parts), amplitude_of_sum(pot))
-    return snapshot(pot)
+    return examine(finder._pot).in_space
 
 
 # galpy's metaclass would replace the public methods of a class that defined these hooks itself,

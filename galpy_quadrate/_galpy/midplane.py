@@ -5,17 +5,16 @@ unit decorators, and it recognises the sources whose images have closed forms.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from galpy import potential
 from galpy.potential._repr_utils import _strip_physical_output_info
-from galpy.potential.baseCompositePotential import baseCompositePotential
-from galpy.potential.planarPotential import planarPotentialFromRZPotential
 
-from .potentials import domain
-from .snapshots import snapshot
+from ..core.lazy import lazy
+from .description import Description, examine
+from .evaluation import Part, quietly
+from .potentials import is_stock
 
 __all__ = ["Midplane"]
 
@@ -24,23 +23,28 @@ class Midplane:
     """Each method takes a radius or an array of them. ``pot`` must be no one else's to change."""
 
     def __init__(self, pot: Any) -> None:
-        self._parts, self.domain = _parts(pot, 1.0), domain(pot)
+        described = pot if isinstance(pot, Description) else Description(pot)
+        self._parts = [(part.amplitude, part.pot) for part in described.parts]
+        self.domain = described.domain
 
     @classmethod
     def of(cls, pot: Any, planar: bool = False) -> "Midplane":
-        """A snapshot of a user's potential, which must be static and central."""
-        frozen = snapshot(pot)
-        frozen.require_central(planar or frozen.pot.dim == 2)
-        return cls(frozen.pot)
+        """A user's potential as it is now. It must be static and central."""
+        described = examine(pot)
+        described.require_central(planar or described.dim == 2)
+        return cls(described)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_parts": self._parts, "domain": self.domain}
 
     def value(self, r: Any) -> Any:
-        return self._sum(_value, r)
+        return self._sum("potential", r)
 
     def force(self, r: Any) -> Any:
-        return self._sum(_force, r)
+        return self._sum("R", r)
 
     def second_derivative(self, r: Any) -> Any:
-        return self._sum(_second_derivative, r)
+        return self._sum("RR", r)
 
     def power_law(self) -> tuple[float, float] | None:
         """(A, alpha) if Phi = -A r^-alpha."""
@@ -53,7 +57,7 @@ class Midplane:
     def plummer(self) -> tuple[float, float] | None:
         """(mu, b) if Phi = -mu / sqrt(r^2 + b^2)."""
         (weight, part), *others = self._parts
-        if others or type(part) is not potential.PlummerPotential:
+        if others or not (is_stock(part) and isinstance(part, potential.PlummerPotential)):
             return None
         return weight * part._amp, math.sqrt(part._b2)
 
@@ -64,56 +68,47 @@ class Midplane:
             for weight, part in self._parts
         )
 
-    def _sum(self, method: Callable[[Any, Any], Any], r: Any) -> Any:
+    @lazy
+    def _evaluators(self) -> list[Part]:
+        return [Part(*pair) for pair in self._parts]
+
+    def _sum(self, quantity: str, r: Any) -> Any:
         r = np.asarray(r, float)[()]
         total = np.zeros(r.shape)[()]
-        for weight, part in self._parts:
+        for part in self._evaluators:
             try:
-                values = method(part, r)
-            except (TypeError, ValueError, IndexError):
-                if not r.ndim:
+                total = total + _along(part, quantity, r)
+            except potential.PotentialError:
+                if quantity != "RR":
                     raise
-                # Some potentials take one radius at a time. A real error comes up again here.
-                values = np.reshape([method(part, x) for x in r.flat], r.shape)
-            total = total + weight * values
+                # A user's own class need not define the second derivative.
+                step = 1e-3 * r
+                near, far = (
+                    _along(part, "R", r + n * step) - _along(part, "R", r - n * step)
+                    for n in (1, 2)
+                )
+                total = total + (far - 8 * near) / (12 * step)
         return total
 
 
-def _parts(pot: Any, weight: float) -> list[tuple[float, Any]]:
-    """The terms of a sum, each with the amplitude of whatever holds it."""
-    if isinstance(pot, baseCompositePotential):
-        return [part for member in pot for part in _parts(member, weight * pot._amp)]
-    if isinstance(pot, planarPotentialFromRZPotential):
-        return _parts(pot._Pot, weight * pot._amp)
-    return [(weight, pot)]
-
-
-def _coordinates(part: Any, r: Any) -> tuple[Any, ...]:
-    # New arrays, because some potentials write to their arguments.
-    return (1.0 * r, 0.0 * r) if part.dim == 3 else (1.0 * r,)
-
-
-def _value(part: Any, r: Any) -> Any:
-    return part._call_nodecorator(*_coordinates(part, r), phi=0.0, t=0.0)
-
-
-def _force(part: Any, r: Any) -> Any:
-    return part._Rforce_nodecorator(*_coordinates(part, r), phi=0.0, t=0.0)
-
-
-def _second_derivative(part: Any, r: Any) -> Any:
+def _along(part: Part, quantity: str, r: Any) -> Any:
+    if part.suits_c:
+        with quietly():
+            return part.evaluate(quantity, np.ravel(r)).reshape(r.shape)[()]
+    formula = part.formula(quantity)
     try:
-        return part.R2deriv(*_coordinates(part, r), phi=0.0, t=0.0, use_physical=False)
-    except potential.PotentialError:  # a user's own class need not define it
-        step = 1e-3 * r
-        near, far = (_force(part, r + n * step) - _force(part, r - n * step) for n in (1, 2))
-        return (far - 8 * near) / (12 * step)
+        # New arrays, because some potentials write to their arguments.
+        return part.amplitude * formula(1.0 * r, 0.0 * r, 0.0)
+    except (TypeError, ValueError, IndexError):
+        if not r.ndim:
+            raise
+        # Some potentials take one radius at a time. A real error comes up again here.
+        return part.amplitude * np.reshape([formula(x, 0.0 * x, 0.0) for x in r.flat], r.shape)
 
 
 def _power_law(weight: float, part: Any) -> tuple[float, float] | None:
     # A subclass from elsewhere may have overridden anything.
-    known = type(part).__module__.startswith(("galpy.", "galpy_quadrate."))
-    if not (known and isinstance(part, potential.PowerSphericalPotential)):
+    if not (is_stock(part) and isinstance(part, potential.PowerSphericalPotential)):
         return None
     alpha = getattr(part, "exponent", part.alpha - 2.0)
     return (weight * part._amp / alpha, alpha) if alpha else None

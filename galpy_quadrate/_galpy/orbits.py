@@ -1,6 +1,5 @@
 """Taking a galpy Orbit apart, and making new ones like it."""
 
-import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -90,6 +89,6 @@ def as_integrated(setting: Setting, track: Array, times: Array, pot: Any, with_u
     """An Orbit that has `track`, of shape (size, nt, phasedim), as the result of integrating it."""
     orbit = setting.orbit(track[:, 0].copy())
     orbit.t, orbit.orbit, orbit._integrate_t_asQuantity = times, track, with_unit
-    orbit._orig_pot = pot = copy.deepcopy(pot)
+    orbit._orig_pot = pot
     orbit._pot = toPlanarPotential(pot) if track.shape[-1] < 5 else pot
     return orbit

@@ -1,39 +1,37 @@
-"""Taking galpy potentials apart and evaluating them, without units or warnings."""
+"""Taking galpy potentials apart, and putting them together, with no amplitude lost on the way."""
 
-import os
-import threading
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import sys
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from galpy import potential as gp
 from galpy.potential.baseCompositePotential import baseCompositePotential
 from galpy.potential.planarForce import planarForce
-
-from ..core.jit import Array
+from galpy.potential.planarPotential import (
+    planarPotentialFromFullPotential,
+    planarPotentialFromRZPotential,
+)
 
 __all__ = [
     "FORCES",
     "as_potential",
-    "components",
     "domain",
-    "evaluate",
+    "is_stock",
     "name_of",
-    "quietly",
-    "radial_force",
-    "takes_arrays",
+    "scaled",
+    "summed",
+    "terms",
+    "unrotated",
     "wrapped",
 ]
 
 FORCES = (gp.Force, planarForce)
-_METHODS = {
-    "potential": "_call_nodecorator",
-    "R": "_Rforce_nodecorator",
-    "z": "_zforce_nodecorator",
-    "torque": "_phitorque_nodecorator",
-}
+_PLANAR_VIEWS = (planarPotentialFromRZPotential, planarPotentialFromFullPotential)
+_FORMULAS = frozenset(("_evaluate", "_Rforce", "_zforce", "_phitorque", "_revaluate", "_rforce"))
+# What a class may define without touching the forces. galpy makes such classes for its wrappers.
+_HARMLESS = {"__init__", "__repr__", "__reduce__", "__dict__", "__weakref__", "normalize"}
 
 
 def as_potential(pot: Any) -> Any:
@@ -41,17 +39,9 @@ def as_potential(pot: Any) -> Any:
     if isinstance(pot, FORCES):
         return pot
     if isinstance(pot, list | tuple) and pot:
-        parts = [part for item in pot for part in components(as_potential(item))]
-        if len(parts) == 1:
-            return parts[0]
-        try:
-            if all(part.dim == 3 for part in parts):
-                return gp.CompositePotential(parts)
-            return gp.planarCompositePotential([gp.toPlanarPotential(part) for part in parts])
-        except AssertionError:
-            raise ValueError(
-                "The potentials in the list have different ro or vo. Give them all the same."
-            ) from None
+        items = [as_potential(item) for item in pot]
+        planar = any(item.dim == 2 for item in items)
+        return summed([term for item in items for term in terms(item)], planar)
     kind = f"the class {pot.__name__}" if isinstance(pot, type) else type(pot).__name__
     raise TypeError(
         f"pot must be a galpy potential in two or three dimensions, not {kind}. "
@@ -59,17 +49,49 @@ def as_potential(pot: Any) -> Any:
     )
 
 
-def components(pot: Any) -> list[Any]:
-    """The terms of a sum."""
-    if isinstance(pot, baseCompositePotential | list):
-        return [part for item in pot for part in components(item)]
-    return [pot]
+def terms(pot: Any, amplitude: float = 1.0) -> list[tuple[float, Any]]:
+    """What is left when sums and planar views are opened, each with the amplitude of its holders.
+
+    A sum has an amplitude of its own after `normalize`.
+    """
+    if isinstance(pot, baseCompositePotential) and _runs_stock_code(pot):
+        return [term for member in pot for term in terms(member, amplitude * pot._amp)]
+    if isinstance(pot, _PLANAR_VIEWS) and _runs_stock_code(pot):
+        return terms(pot._Pot, amplitude * pot._amp)
+    return [(amplitude, pot)]
+
+
+def summed(pairs: Iterable[tuple[float, Any]], planar: bool = False) -> Any:
+    """The inverse of `terms`, with each amplitude inside its term, where galpy cannot drop it."""
+    parts = [pot if amplitude == 1 else pot * float(amplitude) for amplitude, pot in pairs]
+    if planar:
+        parts = [part if part.dim == 2 else part.toPlanar() for part in parts]
+    try:
+        total = gp.planarCompositePotential if planar else gp.CompositePotential
+        return parts[0] if len(parts) == 1 else total(parts)
+    except AssertionError:
+        raise ValueError(
+            "The potentials in the list have different ro or vo. Give them all the same."
+        ) from None
+
+
+def scaled(pot: Any, factor: float) -> Any:
+    """A copy times a factor. galpy's own product forgets the amplitude of a sum."""
+    return pot * float(factor * (pot._amp if isinstance(pot, baseCompositePotential) else 1))
+
+
+def unrotated(amplitude: float, pot: Any) -> list[tuple[float, Any]]:
+    """The terms that a wrapper only turns about the centre; any other term as it is."""
+    turns = isinstance(pot, gp.RotateAndTiltWrapperPotential) and _runs_stock_code(pot)
+    if not turns or (pot._offset is not None and np.any(pot._offset)):
+        return [(amplitude, pot)]
+    return [term for pair in terms(pot._pot, amplitude * pot._amp) for term in unrotated(*pair)]
 
 
 def wrapped(pot: Any) -> list[Any]:
-    """The potentials inside a wrapper or a planar view."""
+    """The terms inside a wrapper."""
     inside = vars(pot).get("_pot", vars(pot).get("_Pot"))
-    return components(inside) if isinstance(inside, (*FORCES, list)) else []
+    return [term for _, term in terms(inside)] if isinstance(inside, FORCES) else []
 
 
 def name_of(pot: Any) -> str:
@@ -77,84 +99,32 @@ def name_of(pot: Any) -> str:
 
 
 def domain(pot: Any) -> tuple[float, float]:
-    """The radii between which a potential exists."""
-    inner, outer = 0.0, np.inf
-    for part in components(pot):
-        ranges = [getattr(part, "_radial_domain", (0.0, np.inf)), *map(domain, wrapped(part))]
-        inner, outer = max(inner, *(r[0] for r in ranges)), min(outer, *(r[1] for r in ranges))
+    """The radii between which one term exists."""
+    inner, outer = getattr(pot, "_radial_domain", (0.0, np.inf))
+    for low, high in map(domain, wrapped(pot)):
+        inner, outer = max(inner, low), min(outer, high)
     return inner, outer
 
 
-# One thread at a time: the warning filters are global, and some potentials keep a last result.
-_turn = [threading.RLock()]
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _turn.insert(0, threading.RLock()))
+def is_stock(pot: Any) -> bool:
+    """Whether all its formulas are galpy's or this package's, and so read only its attributes.
+
+    This saves work. It never stands for a symmetry.
+    """
+    return _runs_stock_code(pot) and all(map(is_stock, wrapped(pot)))
 
 
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Potentials are sampled far beyond where any orbit goes, and may complain there."""
-    with _turn[0], np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
+def _runs_stock_code(pot: Any) -> bool:
+    return _is_stock_class(type(pot)) and _FORMULAS.isdisjoint(vars(pot))  # type: ignore[arg-type]
 
 
-def _function(part: Any, quantity: str, t: float) -> Callable[[Any, Any, Any], Any]:
-    if part.dim == 2 and quantity == "z":
-        return lambda R, z, phi: 0.0
-    method = getattr(part, _METHODS[quantity])
-    if part.dim == 2:
-        return lambda R, z, phi: method(R, phi=phi, t=t)
-    return lambda R, z, phi: method(R, z, phi=phi, t=t)
-
-
-def takes_arrays(part: Any) -> bool:
-    points = np.array([0.9, 1.0, 1.1])
-    try:
-        return np.shape(_function(part, "R", 0.0)(points, 0 * points, 0 * points)) == points.shape
-    except Exception:
-        return False
-
-
-def evaluate(
-    pot: Any, quantity: str, R: Array, z: Any = 0.0, phi: Any = 0.0, t: float = 0.0
-) -> Array:
-    """The "potential", the "R" or "z" force or the "torque", on flat arrays. Call it `quietly`."""
-    if not isinstance(pot, baseCompositePotential):
-        return _evaluate_part(_function(pot, quantity, t), R, z, phi)
-    return vars(pot).get("_amp", 1.0) * sum(evaluate(p, quantity, R, z, phi, t) for p in pot)
-
-
-def _evaluate_part(function: Callable[..., Any], R: Array, z: Any, phi: Any) -> Array:
-    try:
-        # Copies, because some potentials write to their arguments.
-        values = function(R.copy(), z + np.zeros(R.shape), phi)
-        if np.shape(values) == R.shape:
-            return np.asarray(values, float)
-    except Exception:  # many potentials take only scalars, and say so in many ways
-        pass
-    values, failure = np.full(R.shape, np.nan), None
-    for i, point in enumerate(np.broadcast(R, z, phi)):
-        try:
-            values[i] = np.asarray(function(*point)).item()
-        except (ArithmeticError, ValueError, RuntimeError) as error:
-            failure = error
-    if failure is not None and np.isnan(values).all() and len(values) > 100:
-        raise failure
-    return values
-
-
-def radial_force(pot: Any) -> Callable[[Array], Array]:
-    """r -> r dPhi/dr in the midplane, NaN where the potential does not exist."""
-    inner, outer = domain(pot)
-
-    def force(r: Array) -> Array:
-        with quietly():
-            if inner == 0 and outer == np.inf:
-                return -r * evaluate(pot, "R", r)
-            g, inside = np.full(r.shape, np.nan), (r > inner) & (r < outer)
-            if inside.any():
-                g[inside] = -r[inside] * evaluate(pot, "R", r[inside])
-            return g
-
-    return force
+@lru_cache(256)
+def _is_stock_class(kind: type) -> bool:
+    for base in kind.__mro__[:-1]:
+        # Any class can claim a module, so the module is asked whether it holds that very class.
+        ours = base.__module__.partition(".")[0] in ("galpy", "galpy_quadrate")
+        if ours and getattr(sys.modules.get(base.__module__), base.__name__, None) is base:
+            continue
+        if any(hasattr(v, "__get__") and k not in _HARMLESS for k, v in vars(base).items()):
+            return False
+    return True

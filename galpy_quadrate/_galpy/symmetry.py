@@ -1,5 +1,10 @@
-"""Whether a potential is static, spherical or axisymmetric. galpy itself does not say."""
+"""The symmetries of one term of a potential, found from its forces. galpy itself does not say.
 
+Call these `quietly`. A class or a flag can convict a term of changing in time, but not acquit it.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -7,114 +12,173 @@ from galpy import potential as gp
 from galpy.potential.SphericalPotential import SphericalPotential
 
 from ..core.jit import Array
-from .potentials import components, domain, evaluate, name_of, quietly, wrapped
+from .evaluation import Part
+from .potentials import FORCES
 
-__all__ = ["is_axisymmetric", "is_spherical", "probe_radii", "require_static"]
+__all__ = [
+    "holds_midplane",
+    "is_axisymmetric",
+    "is_mirror_symmetric",
+    "is_spherical",
+    "is_static",
+    "probe_radii",
+]
 
-# These may look static at any time that is probed, so they are judged by what they are.
-_TIME_DEPENDENT = {
-    "CorotatingRotationWrapperPotential",
-    "DehnenBarPotential",
-    "DehnenSmoothWrapperPotential",
-    "GaussianAmplitudeWrapperPotential",
-    "MovingObjectPotential",
-    "SolidBodyRotationWrapperPotential",
-    "TimeDependentAmplitudeWrapperPotential",
-    "TransientLogSpiralPotential",
-}
-_ALWAYS_SPHERICAL = (
-    gp.IsochronePotential,
-    gp.NullPotential,
-    gp.PlummerPotential,
-    gp.PowerSphericalPotential,
-    gp.PowerSphericalPotentialwCutoff,
-    gp.TwoPowerSphericalPotential,
-    SphericalPotential,
+# These may look static at any time that is probed.
+_TIME_DEPENDENT = (
+    gp.CorotatingRotationWrapperPotential,
+    gp.DehnenBarPotential,
+    gp.DehnenSmoothWrapperPotential,
+    gp.GaussianAmplitudeWrapperPotential,
+    gp.MovingObjectPotential,
+    gp.SolidBodyRotationWrapperPotential,
+    gp.TimeDependentAmplitudeWrapperPotential,
+    gp.TransientLogSpiralPotential,
 )
-_TIMES = (0.37, -2.9, 41.0, -530.0, 7.7e3, 1.3e6, -1.3e6)
-# (sine of the latitude, azimuth), in no plane of symmetry.
-_DIRECTIONS = ((0.31, 0.83), (-0.74, 2.41), (0.97, 4.57))
+_FEW_TIMES = (0.37, -530.0, 1.3e6)
+_MANY_TIMES = (*np.geomspace(0.013, 1.3e4, 25), *-np.geomspace(0.017, 1.7e4, 25), 1e12, -1e12)
+_MOST_NUMBERS = 24
+# Sines of the latitude, and azimuths, in no plane of symmetry.
+_SINES, _AZIMUTHS = np.array([[0.31], [-0.74], [0.97]]), np.array([[0.83], [2.41], [4.57]])
+_COSINES = np.sqrt(1 - _SINES**2)
+_ROUNDING = 1e-11
 
 
-def probe_radii(pot: Any, count: int) -> Array:
-    inner, outer = domain(pot)
+@lru_cache(64)
+def probe_radii(domain: tuple[float, float], count: int) -> Array:
+    inner, outer = domain
     low = inner if inner > 0 else min(1e-4, 1e-3 * outer)
-    high = outer if outer < np.inf else max(1e4, 1e3 * inner)
+    high = outer if outer < np.inf else max(1e3, 1e3 * inner)
     return low * (high / low) ** ((np.arange(count) + 0.61) / (count + 0.2))
 
 
-def _is_plainly_spherical(part: Any) -> bool:
-    """One of galpy's own static spherical formulas, which need no probing."""
-    if part.dim == 2 or not type(part).__module__.startswith("galpy"):
-        return False
-    if type(part) is gp.LogarithmicHaloPotential:
-        return part._q == 1 and not part.isNonAxi
-    if type(part) is gp.FerrersPotential:  # its integrals are too rough to probe
-        return part._b == part._c == 1
-    return isinstance(part, _ALWAYS_SPHERICAL)
+def is_static(part: Part) -> bool:
+    slow = part.is_stock and part.is_series
+    r = np.array([1.1]) if slow else probe_radii(part.domain, 7)
+    quantities = ("R",) if part.is_stock else ("R", "z", "torque")
+    place = 0.8 * r, 0.6 * r, 0.83
 
+    def forces(t: Any) -> Array:
+        return np.array([part.in_python(name, *place, t) for name in quantities])
 
-def require_static(pot: Any) -> None:
-    for part in components(pot):
-        if _is_plainly_spherical(part):
-            continue
-        if getattr(part, "isDissipative", False):
-            raise ValueError(
-                f"{name_of(part)} is a dissipative or velocity-dependent force, under which energy "
-                "and angular momentum change. Leave it out, or use Orbit.integrate."
-            )
-        for inner in wrapped(part):
-            require_static(inner)
-        if _changes_by_type(part) or _changes_when_probed(part):
-            raise ValueError(
-                f"{name_of(part)} is time-dependent, so orbits in it have no fixed formula. "
-                "Use a static potential, or Orbit.integrate."
-            )
-
-
-def _changes_by_type(part: Any) -> bool:
-    names = {kind.__name__.lstrip("_") for kind in type(part).__mro__}
-    grows = vars(part).get("_tform") is not None
-    return bool(names & _TIME_DEPENDENT) or grows or bool(vars(part).get("_tdep"))
-
-
-def _changes_when_probed(part: Any) -> bool:
-    r = probe_radii(part, 7)
-    with quietly():
-        now = evaluate(part, "R", 0.8 * r, 0.6 * r, 0.83)
-        later = [evaluate(part, "R", 0.8 * r, 0.6 * r, 0.83, t) for t in _TIMES]
-        return bool((np.abs(later - now) > 1e-9 * np.abs(now)).any())
-
-
-def is_spherical(part: Any) -> bool:
-    if _is_plainly_spherical(part):
+    try:
+        # Forces that come out with something other than a number for the time do not read it.
+        timeless = forces(object())
+    except Exception:
+        timeless = None
+    now = forces(0.0)
+    if timeless is not None and timeless.tobytes() == now.tobytes() and np.isfinite(now).any():
         return True
-    return part.dim == 3 and _is_central(part, _DIRECTIONS)
+    held = list(_within(part.pot, 4))
+    if any(map(_says_it_changes, held)):
+        return False
+    times = _FEW_TIMES if slow else (*_MANY_TIMES, *_own_times(held))
+    return not any((abs(forces(t) - now) > 1e-9 * abs(now).max(axis=0)).any() for t in times)
 
 
-def is_axisymmetric(part: Any) -> bool:
-    """In the midplane, which is all that a planar orbit feels."""
-    return not part.isNonAxi or _is_central(part, tuple((0.0, phi) for _, phi in _DIRECTIONS))
+def _within(value: Any, depth: int) -> Iterator[Any]:
+    """A potential and all those that it holds."""
+    if isinstance(value, FORCES):
+        yield value
+        value = list(vars(value).values())
+    if depth and isinstance(value, list | tuple):
+        for item in value:
+            yield from _within(item, depth - isinstance(item, FORCES))
 
 
-def _is_central(part: Any, directions: tuple[tuple[float, float], ...]) -> bool:
-    r = probe_radii(part, 25)
-    with quietly():
-        reference = evaluate(part, "R", r)
-        # A force that loses digits also differs between radii a rounding apart.
-        nearby = [evaluate(part, "R", r * (1 + step)) for step in (-3e-15, 1e-15, 4e-15)]
-        by_differences = isinstance(part, gp.NumericalPotentialDerivativesMixin)
-        allowed = 100 * np.abs(nearby - reference).max(axis=0) + 1e-11 * np.abs(reference)
-        if by_differences:
-            allowed += 1e-6 * np.abs(reference) * (1 + 1 / r) + 1e-7 * np.nanmax(np.abs(reference))
-        for sine, phi in directions:
-            cosine = np.sqrt(1 - sine**2)
-            place = (r * cosine, r * sine, phi)
-            misses = [evaluate(part, "R", *place) - reference * cosine]
-            if sine:
-                misses.append(evaluate(part, "z", *place) - reference * sine)
-            if part.isNonAxi:
-                misses.append(evaluate(part, "torque", *place) / r)
-            if (np.abs(misses) > allowed).any():
-                return False
+def _says_it_changes(pot: Any) -> bool:
+    grows = vars(pot).get("_tform") is not None
+    return isinstance(pot, _TIME_DEPENDENT) or grows or bool(vars(pot).get("_tdep"))
+
+
+def _own_times(held: list[Any]) -> Array:
+    """At, just after and between the numbers in a user's class: any may date a brief event."""
+    numbers: list[float] = []
+    for pot in held:
+        for value in (*vars(type(pot)).values(), *vars(pot).values()):
+            value = value.ravel()[:8].tolist() if isinstance(value, np.ndarray) else value
+            items = value[:8] if isinstance(value, list | tuple) else [value]
+            numbers += [float(item) for item in items if isinstance(item, int | float)]
+    times = np.unique([n for n in dict.fromkeys(numbers) if np.isfinite(n)][:_MOST_NUMBERS])
+    return np.concatenate([times, times + 1e-3, (times[1:] + times[:-1]) / 2])
+
+
+def is_spherical(part: Part) -> bool:
+    pot = part.pot
+    if pot.dim == 2:
+        return False
+    if part.is_stock and _sees_only_the_radius(pot):
+        return True
+    r = probe_radii(part.domain, 25)
+    R, z = r * np.vstack([1.0, _COSINES]), r * np.vstack([0.0, _SINES])
+    outward = _at(part, "R", R, z)
+    misses = [
+        outward[1:] - outward[0] * _COSINES,
+        _at(part, "z", R[1:], z[1:]) - outward[0] * _SINES,
+    ]
+    return _negligible(part, misses, abs(outward[0]), r, 0.0) and is_axisymmetric(part)
+
+
+def _sees_only_the_radius(pot: Any) -> bool:
+    if isinstance(pot, gp.FerrersPotential):  # its integrals are too rough to probe
+        return pot._b == pot._c == 1
+    formulas = (getattr(type(pot), name, None) for name in ("_Rforce", "_zforce"))
+    return tuple(formulas) == (SphericalPotential._Rforce, SphericalPotential._zforce)
+
+
+def is_axisymmetric(part: Part, in_midplane: bool = False) -> bool:
+    """Everywhere, or only in the midplane, which is all that a planar orbit feels."""
+    if part.is_stock and (not part.pot.isNonAxi or _sees_only_the_radius(part.pot)):
+        return True
+    flat = in_midplane or part.pot.dim == 2
+    r = probe_radii(part.domain, 25)
+    for sine, cosine, phi in zip(_SINES[:, 0], _COSINES[:, 0], _AZIMUTHS[:, 0], strict=True):
+        R, z = (r, 0 * r) if flat else (r * cosine, r * sine)
+        names = ("R",) if flat else ("R", "z")
+        forces = np.array([part.evaluate(name, R, z) for name in names])
+        turned = np.array([part.evaluate(name, R, z, phi) for name in names])
+        misses = [*(turned - forces), part.evaluate("torque", R, z, phi) / r]
+        if not _negligible(part, misses, abs(forces).max(axis=0), R, z):
+            return False
     return True
+
+
+def is_mirror_symmetric(part: Part) -> bool:
+    """About z = 0."""
+    if part.pot.dim == 2:
+        return True
+    r = probe_radii(part.domain, 25)
+    R, z = r * _COSINES, r * _SINES
+    phi = _AZIMUTHS + 0 * r if part.pot.isNonAxi and not part.suits_c else 0.0
+    outward, upward = _at(part, "R", R, z, phi), _at(part, "z", R, z, phi)
+    misses = [_at(part, "R", R, -z, phi) - outward, _at(part, "z", R, -z, phi) + upward]
+    return _negligible(part, misses, np.hypot(outward, upward), R, z)
+
+
+def holds_midplane(part: Part) -> bool:
+    """Whether there is no vertical force at z = 0, so that a star there can stay there."""
+    r = probe_radii(part.domain, 25)
+    phi = _AZIMUTHS + 0 * r if part.pot.isNonAxi or not part.is_stock else 0.0
+    misses = [_at(part, "z", r + 0 * phi, 0.0, phi)]
+    # In a razor-thin disc the force at z = 0 is a convention.
+    return _negligible(part, misses, abs(part.evaluate("R", r)), r, 0.0) or is_mirror_symmetric(
+        part
+    )
+
+
+def _at(part: Part, quantity: str, R: Array, z: Any, phi: Any = 0.0) -> Array:
+    z, phi = (np.ravel(x) if np.ndim(x) else x for x in (z, phi))
+    return part.evaluate(quantity, R.ravel(), z, phi).reshape(R.shape)
+
+
+def _negligible(part: Part, misses: list[Array], size: Array, R: Array, z: Any) -> bool:
+    """Whether differences between forces of that size at (R, z) are only their rounding."""
+    miss, allowed = abs(np.array(misses)), _ROUNDING * size + 1e-280
+    if not (miss > allowed).any():
+        return True
+    # A force that loses digits also differs between places a rounding apart.
+    here, *nearby = (_at(part, "R", R * s, z * s) for s in (1, 1 - 3e-15, 1 + 1e-15, 1 + 4e-15))
+    allowed = allowed + 100 * abs(np.array(nearby) - here).max(axis=0)
+    if isinstance(part.pot, gp.NumericalPotentialDerivativesMixin):
+        allowed += 1e-6 * size * (1 + 1 / np.hypot(R, z)) + 1e-7 * np.nanmax(size)
+    return not (miss > allowed).any()

@@ -1,8 +1,11 @@
 """galpy's natural units, and its rules for when output is physical."""
 
+import inspect
+import re
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
 import numpy as np
 from astropy import units as u
@@ -10,7 +13,9 @@ from galpy.util import conversion, galpyWarning
 
 from ..core.jit import Array
 
-__all__ = ["Output", "Scales"]
+__all__ = ["Output", "Scales", "documents_units"]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KMS = u.km / u.s
 _UNITS = {
@@ -45,6 +50,25 @@ class Output(TypedDict, total=False):
     use_physical: bool
     quantity: bool
     kmskpc: bool
+
+
+_KEYWORDS = """
+Other Parameters
+----------------
+**units
+    galpy's keywords: `ro` and `vo` replace the distance and velocity scales, `use_physical=False`
+    gives natural units, and `quantity=True` gives a Quantity.
+"""
+
+
+def documents_units(function: Function) -> Function:
+    """Add galpy's keywords to the numpydoc docstring of a function that takes `**units`."""
+    if function.__doc__:  # None under python -OO
+        text = inspect.cleandoc(function.__doc__) + "\n"
+        later = re.search(r"\n(Raises|Warns|See Also|Notes|Examples)\n-", text)
+        cut = later.start() if later else len(text)
+        function.__doc__ = text[:cut] + _KEYWORDS + text[cut:]
+    return function
 
 
 @dataclass(frozen=True)

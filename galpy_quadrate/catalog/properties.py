@@ -11,7 +11,7 @@ from galpy.potential import MWPotential2014
 from galpy.util.conversion import get_physical, time_in_Gyr
 
 from .._galpy.observer import Observer
-from .._galpy.potentials import as_potential, components
+from .._galpy.potentials import as_potential, terms
 from ..core.progress import Progress
 from ..orbit import QuadratedOrbit
 from ..potentials.sphericalized import SphericalizedPotential, sphericalize
@@ -92,7 +92,7 @@ def orbit_table(
     names, problems = catalog["name"], []
     if (lost := columns.pop("placed") & np.isnan(columns["rperi"])).any():
         problems.append(f"{listed(names, lost)}: no orbit; it may fall into the centre")
-    averaged = any(isinstance(p, SphericalizedPotential) for p in components(as_potential(pot)))
+    averaged = any(isinstance(p, SphericalizedPotential) for _, p in terms(as_potential(pot)))
     if averaged and (inner := columns["rperi"] < _UNFAIR_WITHIN).any():
         problems.append(
             f"{inner.sum()} of {len(names)} pericentres ({listed(names, inner)}) lie within "

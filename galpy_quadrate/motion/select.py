@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._galpy.snapshots import snapshot
+from .._galpy.description import examine
 from . import closed_form
 from .base import Motion
 from .converged import ConvergedMotion
-from .separable import SeparableMotion, separate
+from .separable import SeparableMotion
 
 __all__ = ["METHODS", "MotionFactory", "motion_factory"]
 
@@ -19,21 +19,18 @@ MotionFactory = Callable[..., Motion]
 
 
 def motion_factory(pot: Any, method: str = "converged", planar: bool = False) -> MotionFactory:
-    """Check a potential, or a Snapshot of one, and do the work that all its orbits share."""
+    """Check a potential, or a Description of one, and do the work that all its orbits share."""
     if method not in METHODS:
         raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
-    frozen = snapshot(pot)
-    # The name too, because a narrow feature in B can lie between the probes for flattening.
-    suspect = not planar and (frozen.flattened or "Separable" in frozen.name)
-    parts = separate(frozen.pot) if suspect and frozen.pot.dim == 3 else None
-    if parts and not parts[1].is_constant:
-        spherical = snapshot(parts[0])
+    described = examine(pot)
+    if not planar and described.separated and not described.separated[1].is_constant:
+        spherical, term = described.separated
         spherical.require_central(planar=False)
         return partial(
-            SeparableMotion, motion_factory(spherical, method), spherical.potential, parts[1]
+            SeparableMotion, motion_factory(spherical, method), spherical.potential, term
         )
-    frozen.require_central(planar)
+    described.require_central(planar)
     if method == "converged":
-        return partial(ConvergedMotion, frozen.profile)
-    law = closed_form.power_law_for(method, frozen.profile, frozen.name)
-    return partial(closed_form.ClosedFormMotion, frozen.profile, law, method)
+        return partial(ConvergedMotion, described.profile)
+    law = closed_form.power_law_for(method, described.profile, described.name)
+    return partial(closed_form.ClosedFormMotion, described.profile, law, method)

@@ -9,36 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .._galpy.potentials import as_potential, components
-from .._galpy.sums import amplitude_of_sum, in_three_dimensions
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..core.radial.geometry import find_frames
 from ..potentials.polar_term import PolarTerm
-from ..potentials.separable import SeparablePotential
 from .base import Cycle, Motion, Place
 from .separable_polar import PolarMotion
 
-__all__ = ["SeparableMotion", "separate", "third_integral"]
+__all__ = ["SeparableMotion", "third_integral"]
 
 _OFF_AXIS = 1e-20  # the angle from the axis that stands in for none
-
-
-def separate(pot: Any) -> tuple[Any, PolarTerm] | None:
-    """Everything but the terms B(theta)/r^2 of a sum, and their B; None if it has no such term."""
-    rest, terms = [], []
-    for part in map(in_three_dimensions, components(pot)):
-        # A subclass with forces of its own is some other potential.
-        if getattr(type(part), "_Rforce", None) is SeparablePotential._Rforce:
-            rest.append(part.spherical)
-            terms.append(part.polar_term)
-        else:
-            rest.append(part)
-    if not terms:
-        return None
-    if len(terms) > 1:
-        terms = [PolarTerm.fit(lambda theta: np.sum([t(np.cos(theta)) for t in terms], axis=0))]
-    return as_potential(rest) * amplitude_of_sum(pot), amplitude_of_sum(pot) * terms[0]
 
 
 def third_integral(motion: Motion, term: PolarTerm | None) -> Array:

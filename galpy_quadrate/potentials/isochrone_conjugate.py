@@ -8,8 +8,7 @@ import numpy as np
 from astropy import units
 from galpy.potential import IsochronePotential, KeplerPotential
 
-from .._galpy.describe import describe
-from .._galpy.sums import amplitude
+from .._galpy.subclassing import amplitude, describe
 from .._galpy.units import Output, Scales
 from ..transforms.energy_equation import EPS, RadialState
 from ..transforms.group import Transformation

@@ -72,5 +72,8 @@ class PolarTerm:
         width = np.diff(self.edges)[panel_of(self.edges, mu)] + np.zeros(np.shape(mu))
         return ROUNDING * self.size * (1 if self.edges.size == 2 else 2 * NODES.size**2) / width
 
+    def __add__(self, other: "PolarTerm") -> "PolarTerm":
+        return PolarTerm.fit(lambda theta: self(np.cos(theta)) + other(np.cos(theta)))
+
     def __rmul__(self, factor: float) -> "PolarTerm":
         return PolarTerm(self.edges, factor * self._series[0])

@@ -7,8 +7,7 @@ import numpy as np
 from astropy import constants, units
 from galpy.potential import PowerSphericalPotential
 
-from .._galpy.describe import describe
-from .._galpy.sums import amplitude, normalize_if_asked, set_amplitude
+from .._galpy.subclassing import amplitude, describe, normalize_if_asked, set_amplitude
 from .._galpy.units import Scales
 
 

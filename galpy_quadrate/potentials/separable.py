@@ -1,6 +1,5 @@
 """The flattened potentials in which the motion still separates in spherical coordinates."""
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +7,9 @@ import numpy as np
 from astropy import units
 from galpy.potential import Potential
 
-from .._galpy.describe import describe
-from .._galpy.potentials import as_potential, components, name_of
-from .._galpy.sums import amplitude, normalize_if_asked
-from .._galpy.symmetry import is_spherical, require_static
+from .._galpy.description import Description, examine
+from .._galpy.potentials import scaled, terms
+from .._galpy.subclassing import amplitude, describe, normalize_if_asked
 from .._galpy.units import Scales
 from ..core.jit import Array
 from .inputs import number
@@ -52,32 +50,30 @@ class SeparablePotential(Potential):
         ro: Any = None,
         vo: Any = None,
     ) -> None:
-        spherical = as_potential(spherical)
-        require_static(spherical)
-        for part in components(spherical):
-            if not is_spherical(part):
-                raise ValueError(
-                    f"{name_of(part)} is not a spherical potential in three dimensions. Put the "
-                    "flattening in B, or use sphericalize(pot)."
-                )
+        described = examine(spherical)
+        if not described.is_spherical:
+            raise ValueError(
+                f"{(described.flattened or described.parts)[0].name} is not a spherical potential "
+                "in three dimensions. Put the flattening in B, or use sphericalize(pot)."
+            )
         if not callable(B):
             raise TypeError(
                 f"B must be a function of theta, such as lambda theta: 0.1 * np.cos(theta)**2, "
                 f"not {type(B).__name__}"
             )
-        own = Scales.of(spherical)
+        own = described.scales
         scales = own.overridden(ro, vo).agreeing_with(own, "SeparablePotential", "spherical part")
         super().__init__(amp=number(scales, amp, "dimensionless", "amp"))
         scales.impose(self)
-        self._spherical = copy.deepcopy(spherical)
+        self._spherical = described.rebuilt()
         self._term = PolarTerm.fit(lambda theta: self._sample(B, theta))
         normalize_if_asked(self, normalize)
 
     @property
     def spherical(self) -> Any:
         """Phi_0, times ``amp``."""
-        spherical = self._spherical * amplitude(self)
-        for part in (spherical, *components(spherical)):
+        spherical = scaled(self._spherical, amplitude(self))
+        for part in (spherical, *(term for _, term in terms(spherical))):
             Scales.of(self).impose(part)
         return spherical
 
@@ -91,8 +87,13 @@ class SeparablePotential(Potential):
         return self.polar_term(np.cos(Scales.of(self).natural(theta, "angle", "theta")))
 
     def __repr__(self) -> str:
-        names = " + ".join(map(name_of, components(self._spherical)))
-        return describe(self, amp=amplitude(self), spherical=names)
+        return describe(self, amp=amplitude(self), spherical=Description(self._spherical).name)
+
+    def _separated(self) -> tuple[Any, PolarTerm] | None:
+        """For `Description.separated`. A subclass with forces of its own is another potential."""
+        forces = (getattr(force, "__func__", None) for force in (self._Rforce, self._zforce))
+        own = tuple(forces) == (SeparablePotential._Rforce, SeparablePotential._zforce)
+        return (self.spherical, self.polar_term) if own else None
 
     def _sample(self, B: Callable[[Any], Any], theta: Array) -> Array:
         with np.errstate(all="ignore"):  # what is not finite gets an error of its own

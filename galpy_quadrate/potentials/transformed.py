@@ -9,11 +9,9 @@ from typing import Any, Unpack
 import numpy as np
 from astropy.units import Quantity
 
-from .._galpy.describe import describe
-from .._galpy.edged import EdgedPotential
 from .._galpy.midplane import Midplane
 from .._galpy.potentials import as_potential
-from .._galpy.sums import amplitude
+from .._galpy.subclassing import EdgedPotential, amplitude, describe
 from .._galpy.units import Output, Scales
 from ..transforms.group import Transformation
 from ..transforms.radial_map import RadialMap, map_for_integrals

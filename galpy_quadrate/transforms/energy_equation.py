@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from .._galpy.evaluation import quietly
 from .._galpy.midplane import Midplane
-from .._galpy.potentials import quietly
 from ..core.jit import Array
 
 EPS = float(np.finfo(float).eps)

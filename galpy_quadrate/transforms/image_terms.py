@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._galpy.potentials import quietly
+from .._galpy.evaluation import quietly
 from ..core.jit import Array
 from .energy_equation import EnergyEquation, RadialRange
 from .group import Transformation

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
+from .._galpy.evaluation import quietly
 from .._galpy.midplane import Midplane
-from .._galpy.potentials import quietly
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..numerics.adaptive_chebyshev import differentiate_panels, evaluate_panels, fit_panels

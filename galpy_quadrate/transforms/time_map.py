@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._galpy.potentials import quietly
+from .._galpy.evaluation import quietly
 from ..core.jit import Array
 from ..numerics.adaptive_chebyshev import Antiderivatives
 from .energy_equation import EnergyEquation, RadialRange

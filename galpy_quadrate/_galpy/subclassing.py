@@ -1,16 +1,68 @@
-"""Lets galpy's plots and root finders look past the edge of a potential that has one."""
+"""What this package's own potentials need of galpy's private side."""
 
 import copy
 from typing import Any
 
 import numpy as np
+from galpy.potential._repr_utils import _build_physical_output_string
 from galpy.potential.planarPotential import planarPotentialFromRZPotential
 from galpy.potential.SphericalPotential import SphericalPotential
+from scipy.interpolate import CubicSpline
 
-__all__ = ["EdgedPotential"]
+from ..core.jit import Array
+
+__all__ = [
+    "EdgedPotential",
+    "amplitude",
+    "describe",
+    "hand_to_c",
+    "normalize_if_asked",
+    "set_amplitude",
+]
 
 # Wider than the tolerance of a root finder, and too narrow to land in by chance.
 _GAP = 1e-7
+
+
+def amplitude(pot: Any) -> Any:
+    """The factor that galpy puts on a potential's formulas, in natural units."""
+    return pot._amp
+
+
+def set_amplitude(pot: Any, value: float) -> None:
+    pot._amp = float(value)
+
+
+def normalize_if_asked(pot: Any, normalize: Any) -> None:
+    """Obey a constructor's `normalize`. As in galpy, 0 is a fraction but False is not."""
+    if normalize is None or normalize is False or normalize is np.False_:
+        return
+    if np.ndim(normalize) or np.asarray(normalize).dtype.kind == "U" or not np.isfinite(normalize):
+        raise ValueError(f"normalize must be True, False or a fraction of vc^2, not {normalize!r}")
+    pot.normalize(float(normalize))
+
+
+def describe(pot: Any, /, **parameters: object) -> str:
+    """The repr of a potential whose parameters are not simply its attributes."""
+    listed = ", ".join(f"{name}={value}" for name, value in parameters.items())
+    return (
+        f"{type(pot).__name__} with internal parameters: {listed}"
+        f" and {_build_physical_output_string(pot)}"
+    )
+
+
+def hand_to_c(pot: Any, radii: Array) -> None:
+    """Tabulate a subclass's own force, in place of the parent's point-by-point constructor."""
+    # From the very centre, or galpy's distribution functions warn that the table is too short.
+    force = pot._rforce(radii)
+    pot._rgrid, pot._rforce_grid = np.append(0.0, radii), np.append(force[0], force)
+    pot._rforce_jax_rgrid, pot._rforce_jax_grid = pot._rgrid, pot._rforce_grid
+    pot._rmin, pot._rmax = 0.0, radii[-1]
+    pot._total_mass = -(pot._rmax**2) * force[-1]
+    core = CubicSpline(pot._rgrid[:40], pot._rforce_grid[:40], bc_type="natural")  # as GSL's
+    pot._Phi0 = float(pot._revaluate(radii[0]) + core.integrate(0.0, radii[0]))
+    pot._Phimax = float(pot._revaluate(pot._rmax)) + pot._total_mass / pot._rmax
+    pot.hasC = pot.hasC_dxdv = pot.hasC_dxdv3d = pot.hasC_dens = True
 
 
 class EdgedPotential(SphericalPotential):

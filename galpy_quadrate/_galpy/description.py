@@ -1,0 +1,311 @@
+"""What a potential is, examined once, with everything that has been worked out from it.
+
+galpy potentials are mutable, so descriptions are remembered by their contents, not their identity.
+"""
+
+import copy
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial, reduce
+from operator import add
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..core.jit import Array
+from ..core.lazy import lazy
+from ..core.radial.profile import Profile
+from . import symmetry
+from .evaluation import Part, quietly
+from .potentials import FORCES, as_potential, is_stock, summed, terms
+from .units import Scales
+
+__all__ = ["Description", "examine"]
+
+T = TypeVar("T")
+
+_REMEMBERED = 32
+_PLAIN = {float, int, bool, str, type(None), np.float64}
+_recent: dict[Any, "Description"] = {}
+
+
+class Description:
+    """A static potential in natural units: its parts, its symmetries and its values.
+
+    `examine` makes one that is checked, private and remembered. Made directly it is none of these,
+    and costs a few microseconds: that is for a potential which is used once and thrown away.
+    Each symmetry is probed when it is first asked for.
+
+    Attributes
+    ----------
+    parts : list of Part
+        The terms of the sum, each with its amplitude. A planar view stands as what it views.
+    dim : int
+        2 if it was given as a planar potential, otherwise 3.
+    domain : tuple of float
+        The radii between which it exists.
+    """
+
+    def __init__(self, pot: Any) -> None:
+        self._pot = pot = as_potential(pot)
+        self.dim, self.parts = pot.dim, [Part(*term) for term in terms(pot)]
+        inner, outer = zip(*(part.domain for part in self.parts), strict=True)
+        self.domain = max(inner), min(outer)
+        self._derived: dict[Any, Any] = {}
+        # The parts that something outside them could change, their forces, and what they hold.
+        self._watched: list[int] = []
+        self._forces_seen, self._opaque = b"", list[Any]()
+
+    @property
+    def pot(self) -> Any:
+        """The galpy potential. It is shared, and must not be changed."""
+        self._require_unchanged()
+        return self._pot
+
+    @lazy
+    def name(self) -> str:
+        return " + ".join(part.name for part in self.parts)
+
+    @lazy
+    def scales(self) -> Scales:
+        return Scales.of(self._pot)
+
+    def derived(self, build: Callable[["Description"], T]) -> T:
+        """`build(self)`, worked out once and kept for as long as this description is."""
+        if build not in self._derived:
+            self._derived.setdefault(build, build(self))
+        return self._derived[build]
+
+    def rebuilt(self) -> Any:
+        """A copy in the form that galpy's C code, products and planar views all get right."""
+        pairs = copy.deepcopy(terms(self.pot))
+        return summed(pairs, self.dim == 2)
+
+    @lazy
+    def profile(self) -> Profile:
+        """The table of its force in the midplane."""
+        return Profile(self.circular_speed2, self.domain)
+
+    @lazy
+    def in_space(self) -> "Description":
+        """The potential behind a planar view; any other as it is."""
+        if self.dim == 3 or any(part.pot.dim == 2 for part in self.parts):
+            return self
+        return examine(summed(terms(self.pot)))
+
+    # Its symmetries
+
+    def _without(self, has_symmetry: Callable[[Part], bool], parts: list[Part]) -> list[Part]:
+        if not parts:
+            return parts
+        with quietly():
+            self._require_unchanged()
+            return [part for part in parts if not has_symmetry(part)]
+
+    def _jointly_without(self, has_symmetry: Callable[[Part], bool]) -> list[Part]:
+        """One part may be the mirror image of another."""
+        culprits = self._without(has_symmetry, self.flattened)
+        if len(culprits) < 2:
+            return culprits
+        together = Part(1.0, summed((part.amplitude, part.pot) for part in culprits))
+        return culprits if self._without(has_symmetry, [together]) else []
+
+    @lazy
+    def flattened(self) -> list[Part]:
+        """The parts that are not spherical."""
+        return self._without(symmetry.is_spherical, self.parts)
+
+    @lazy
+    def barred(self) -> list[Part]:
+        """The parts that are not axisymmetric."""
+        return self._without(symmetry.is_axisymmetric, self.flattened)
+
+    @lazy
+    def lopsided(self) -> list[Part]:
+        """The parts that are not symmetric about z = 0."""
+        return self._jointly_without(symmetry.is_mirror_symmetric)
+
+    @lazy
+    def _barred_in_midplane(self) -> list[Part]:
+        return self._without(partial(symmetry.is_axisymmetric, in_midplane=True), self.flattened)
+
+    @lazy
+    def _lifting(self) -> list[Part]:
+        return self._jointly_without(symmetry.holds_midplane)
+
+    @property
+    def is_spherical(self) -> bool:
+        """And given in three dimensions."""
+        return self.dim == 3 and not self.flattened
+
+    @lazy
+    def separated(self) -> tuple["Description", Any] | None:
+        """Phi_0 and B, if this is Phi_0 + B(theta)/r^2 by construction. Phi_0 may be anything."""
+        rest, polar = [], []
+        for part in self.parts:
+            # Not left to the probes, between which a narrow feature of B can lie.
+            pieces = part.pot._separated() if hasattr(part.pot, "_separated") else None
+            rest += terms(pieces[0] if pieces else part.pot, part.amplitude)
+            polar += [float(part.amplitude) * pieces[1]] if pieces else []
+        if self.dim == 2 or not polar:
+            return None
+        return examine(summed(rest)), reduce(add, polar)
+
+    def require_static(self) -> None:
+        for part in self.parts:
+            if getattr(part.pot, "isDissipative", False):
+                raise ValueError(
+                    f"{part.name} is a dissipative or velocity-dependent force, under which energy "
+                    "and angular momentum change. Leave it out, or use Orbit.integrate."
+                )
+        _refuse(
+            self._without(symmetry.is_static, self.parts),
+            "is time-dependent, so orbits in it have no fixed formula. "
+            "Use a static potential, or Orbit.integrate.",
+        )
+
+    def require_central(self, planar: bool) -> None:
+        """Refuse a potential in which these orbits would not keep their angular momentum."""
+        if planar:
+            _refuse(
+                self._barred_in_midplane,
+                "is not axisymmetric, nor spherical, so a planar orbit in it is not a "
+                "central orbit. Use sphericalize(pot), or Orbit.integrate.",
+            )
+            return
+        self._require_three_dimensions()
+        _refuse(
+            self.flattened,
+            "is not spherical, so a three-dimensional orbit in it has no such formula. "
+            "Use sphericalize(pot) as an approximation; an orbit in the midplane of an "
+            "axisymmetric potential is exact as orbit.toPlanar().",
+        )
+
+    def require_axisymmetric(self) -> None:
+        """Refuse what is not axisymmetric in three dimensions and symmetric about z = 0."""
+        self._require_three_dimensions()
+        remedy = "Use sphericalize(pot) as an approximation, or Orbit.integrate."
+        _refuse(self.barred, f"is not axisymmetric, so orbits in it do not keep Lz. {remedy}")
+        _refuse(self.lopsided, f"is not symmetric about z = 0. {remedy}")
+
+    def require_invariant_midplane(self) -> None:
+        """Refuse a potential in which a star with z = vz = 0 does not keep them."""
+        _refuse(
+            self._lifting,
+            "has a vertical force at z = 0, so an orbit that starts in that plane leaves it. "
+            "Use sphericalize(pot) as an approximation, or Orbit.integrate.",
+        )
+
+    def _require_three_dimensions(self) -> None:
+        _refuse(
+            self.parts if self.dim == 2 else [],
+            "is given as a planar potential, but the orbit is three-dimensional. "
+            "Use orbit.toPlanar(), or a potential in three dimensions.",
+        )
+
+    # Its values, at phi = 0. They are NaN where it does not exist.
+
+    def evaluate(self, quantity: str, R: Any, z: Any = 0.0) -> Array:
+        """The "potential", with galpy's zero point, or the "R" or "z" force; R and z broadcast."""
+        R, z = np.broadcast_arrays(np.asarray(R, float), np.asarray(z, float))
+        r, values = np.hypot(R, z), np.full(R.shape, np.nan)
+        inside = (r >= self.domain[0]) & (r <= self.domain[1]) & (r < np.inf)
+        if inside.any():
+            values[inside] = self._sum(quantity, R[inside], z[inside])
+        return values
+
+    def potential(self, R: Any, z: Any = 0.0) -> Array:
+        return self.evaluate("potential", R, z)
+
+    def forces(self, R: Any, z: Any) -> tuple[Array, Array]:
+        """-dPhi/dR and -dPhi/dz."""
+        return self.evaluate("R", R, z), self.evaluate("z", R, z)
+
+    def circular_speed2(self, r: Array) -> Array:
+        """r dPhi/dr in the midplane, on a flat array."""
+        whole = self.domain == (0.0, np.inf)
+        force = self._sum("R", r, 0.0) if whole else self.evaluate("R", r)
+        with np.errstate(all="ignore"):
+            return -r * force
+
+    def _sum(self, quantity: str, R: Array, z: Any) -> Array:
+        with quietly():
+            self._require_unchanged()
+            return reduce(add, [part.evaluate(quantity, R, z) for part in self.parts])
+
+    # Changes that the contents do not show, such as to a global that the force reads
+
+    def _watch(self, opaque: list[Any]) -> None:
+        self._opaque = opaque  # held so that their ids, which are part of the key, are not reused
+        with quietly():
+            for index, part in enumerate(self.parts):
+                _contents(part.pot, held := [], 0)
+                if (held or opaque[-1] is self._pot) and not part.uses_c("R"):
+                    self._watched.append(index)
+        self._forces_seen = self._watched_forces(self._pot)
+
+    def _watched_forces(self, pot: Any) -> bytes:
+        found, pairs = [], terms(pot)
+        with quietly():
+            for part in (Part(*pairs[index]) for index in self._watched):
+                r = symmetry.probe_radii(part.domain, 4 if part.is_series else 48)
+                found += [part.in_python(name, 0.8 * r, 0.6 * r, 0.83, 41.0) for name in "Rz"]
+        return np.concatenate([[], *found]).tobytes()
+
+    def _describes(self, pot: Any) -> bool:
+        return not self._watched or self._forces_seen == self._watched_forces(pot)
+
+    def _require_unchanged(self) -> None:
+        if not self._describes(self._pot):
+            raise RuntimeError(
+                "The potential has changed since this object was made, through something outside "
+                "it that cannot be copied (a global variable, say). Make the object again."
+            )
+
+
+def _refuse(culprits: list[Part], reason: str) -> None:
+    if culprits:
+        raise ValueError(f"{' and '.join(dict.fromkeys(part.name for part in culprits))} {reason}")
+
+
+def examine(pot: Any) -> Description:
+    """The description of a potential, or of a list, as it is now. One that changes is refused."""
+    if isinstance(pot, Description):
+        return pot
+    pot, opaque = as_potential(pot), list[Any]()
+    key = _contents(pot, opaque, 0)
+    found = _recent.pop(key, None)
+    if found is None or not found._describes(pot):
+        try:
+            found = Description(copy.deepcopy(pot))
+        except Exception:  # it holds something that cannot be copied, so it is watched instead
+            found, opaque = Description(pot), [*opaque, pot]
+        found.require_static()
+        if opaque:
+            found._watch(opaque)
+    _recent[key] = found
+    # No lock, which a forked process could inherit held; at worst two threads drop one entry.
+    if len(_recent) > _REMEMBERED:
+        with suppress(KeyError, RuntimeError):
+            del _recent[next(iter(_recent))]
+    return found
+
+
+def _contents(value: Any, opaque: list[Any], depth: int) -> Any:
+    """A hashable image of a value. What cannot be looked into is added to `opaque`."""
+    if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+        return value.shape, value.tobytes()
+    if depth < 12 and isinstance(value, list | tuple):
+        return tuple(v if type(v) in _PLAIN else _contents(v, opaque, depth + 1) for v in value)
+    if depth < 12 and isinstance(value, dict):
+        return tuple(value), _contents(list(value.values()), opaque, depth)
+    if depth < 12 and isinstance(value, FORCES):
+        fields = vars(value)
+        if is_stock(value):
+            # Some of galpy's potentials remember their last evaluation.
+            fields = {k: v for k, v in fields.items() if "_hash" not in k and "_cache" not in k}
+        else:
+            opaque.append(type(value))
+        return type(value), _contents(fields, opaque, depth)
+    opaque.append(value)
+    return id(value)
