@@ -80,7 +80,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
 
     def EccZmaxRperiRap(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """(e, zmax, rperi, rap), with galpy's e = (rap - rperi) / (rap + rperi)."""
-        kinds = ("dimensionless",) + ("position",) * 3
+        kinds = ("ratio",) + ("position",) * 3
         return self._find(
             args, kwargs, kinds, lambda m: (np.tanh(m.half_range()), m.zmax(), *m.apsides())
         )

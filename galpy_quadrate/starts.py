@@ -19,6 +19,8 @@ __all__ = ["from_apsides", "from_elements", "from_impact"]
 
 Start = tuple[Array, Array]
 
+_FARTHEST = np.exp(at.X_MAX - 0.5)
+
 
 def from_apsides(profile: Profile, rperi: Array, rap: Array) -> Start:
     _refuse((rperi < 0) | (rap <= 0) | np.isinf(rperi), "Radii must be positive and rperi finite.")
@@ -30,11 +32,13 @@ def from_apsides(profile: Profile, rperi: Array, rap: Array) -> Start:
 def from_elements(profile: Profile, ell: Array, e: Array) -> Start:
     _refuse((ell <= 0) | np.isinf(ell), "ell must be positive and finite.")
     _refuse((e < 0) | np.isinf(e), "e must be finite and not negative; 0 is a circle.")
-    outer_k = shape_exponent(2 + profile.table[3][at.OUTER_SLOPE])
-    k = np.where(e < 1, _own_exponent(profile, ell, np.where(e < 1, e, np.nan)), outer_k)
-    states, apocentres = _between(profile, *_apsides(ell, e, k))
+    bound = np.where(e < 1, e, np.nan)
+    states, apocentres = _between(
+        profile, *_apsides(ell, bound, _own_exponent(profile, ell, bound))
+    )
     if (e >= 1).any():
         _require_escape(profile, "e >= 1")
+        k = shape_exponent(2 + profile.whole.table[3][at.OUTER_SLOPE])
         # A repelled orbit has (ell/r)^k = e cos(eta) - 1.
         signed = np.where(_depth(profile, ell) < 0, -e, e)
         rperi = ell * np.abs(1 + signed) ** (-1 / k)
@@ -61,7 +65,7 @@ def _refuse(bad: Any, message: str) -> None:
 
 
 def _require_escape(profile: Profile, what: str) -> None:
-    if not np.isfinite(profile.table[3][at.INFINITY_HIGH]):
+    if not np.isfinite(profile.whole.table[3][at.INFINITY_HIGH]):
         raise ValueError(
             f"The potential has no finite value at infinity, so no orbit in it has {what}. "
             "Use from_apsides, or a potential of finite depth."
@@ -70,7 +74,7 @@ def _require_escape(profile: Profile, what: str) -> None:
 
 def _depth(profile: Profile, r: Array) -> Array:
     depth = np.empty(len(r))
-    find_depths(profile.table, np.log(r), depth)
+    find_depths(profile.whole.table, np.log(r), depth)
     return depth
 
 
@@ -80,12 +84,17 @@ def _at_pericentre(r: Array, speed2: Array) -> Array:
     return states
 
 
+def _pericentre_speed2(table: at.Table, rperi: Array, rap: Array) -> Array:
+    width, mean = np.log1p((rap - rperi) / rperi), np.empty(len(rap))
+    find_mean_forces(table, np.log(rperi), width, mean)
+    return mean * np.where(width == 0, 1.0, 2 * width / -np.expm1(-2 * width))
+
+
 def _between(profile: Profile, rperi: Array, rap: Array) -> Start:
     inner = np.maximum(rperi, at.CENTRAL_RADIUS)
-    width, mean = np.log1p((rap - inner) / inner), np.empty(len(rap))
-    find_mean_forces(profile.table, np.log(inner), width, mean)
-    speed2 = mean * np.where(width == 0, 1.0, 2 * width / -np.expm1(-2 * width))
-    speed2 = np.where(np.isinf(rap), 2 * _depth(profile, inner), speed2)
+    speed2 = profile.between(_pericentre_speed2, inner, rap)
+    if np.isinf(rap).any():
+        speed2 = np.where(np.isinf(rap), 2 * _depth(profile, inner), speed2)
     states = _at_pericentre(rperi, speed2)
     # From the very centre, the motion is outwards.
     states[rperi == 0, 1:3] = states[rperi == 0, 2:0:-1]
@@ -116,15 +125,24 @@ def _own_exponent(profile: Profile, ell: Array, e: Array) -> Array:
 def _checked(profile: Profile, start: Start, inputs: Array, wanted: str) -> Start:
     """Blank the orbits that turn somewhere else first."""
     states, apocentres = start
-    exists = np.isfinite(states).all(axis=1)
-    if not profile.table[3][at.SINGLE_WELL]:
-        from_apocentre = ConvergedMotion(profile, states, apocentres)
-        solved = ConvergedMotion(profile, states)
-        tolerance = 1e-6 * states[:, 0]
-        exists &= np.abs(solved.apsides()[0] - states[:, 0]) <= tolerance
-        same_range = np.abs(np.log(solved.apsides()[1] / apocentres)) < 1e-4
-        exists &= np.where(np.isinf(apocentres), from_apocentre.unbound(), same_range)
+    exists, rperi = np.isfinite(states).all(axis=1), states[:, 0]
+    exists &= np.isinf(apocentres) | (apocentres < _FARTHEST)
+    one_well = profile.between(
+        lambda t, r, _: np.full(len(r), t[3][at.SINGLE_WELL]), rperi, apocentres
+    )
+    if not one_well.all():
+        # Inwards from the apocentre: the other way, a very eccentric orbit is lost to rounding.
+        bound, tests = np.isfinite(apocentres), states.copy()
+        tests[bound] = _at_pericentre(apocentres, (rperi * states[:, 2] / apocentres) ** 2)[bound]
+        peri, apo = ConvergedMotion(profile, tests).apsides()
+        turns = (np.abs(peri - rperi) <= 1e-6 * rperi) & (np.isinf(apo) == ~bound)
+        exists &= (one_well > 0) | turns
     if not exists.any() and not np.isnan(inputs).all():
+        if (np.isfinite(apocentres) & (apocentres > _FARTHEST)).any():
+            raise ValueError(
+                f"The orbit with {wanted} has its apocentre beyond {_FARTHEST:.0e} natural units, "
+                "where no potential is sampled. Give a smaller one, or e >= 1 for an unbound orbit."
+            )
         raise ValueError(f"This potential has no orbit with {wanted}. Check the values and units.")
     states[~exists] = np.nan
     return states, np.where(exists, apocentres, np.nan)

@@ -84,7 +84,8 @@ class Description:
     @lazy
     def profile(self) -> Profile:
         """The table of its force in the midplane."""
-        return Profile(self.circular_speed2, self.domain)
+        sparing = not all(part.is_quick for part in self.parts)
+        return Profile(self.circular_speed2, self.domain, sparing)
 
     @lazy
     def in_space(self) -> "Description":

@@ -88,6 +88,8 @@ def unpack(orbit: Any) -> tuple[Array, Setting]:
 def as_integrated(setting: Setting, track: Array, times: Array, pot: Any, with_unit: bool) -> Any:
     """An Orbit that has `track`, of shape (size, nt, phasedim), as the result of integrating it."""
     orbit = setting.orbit(track[:, 0].copy())
+    if track.shape[-1] % 2 == 0:  # the range in which galpy integrates and interpolates phi
+        track[..., -1] -= 2 * np.pi * np.rint(track[..., -1] / (2 * np.pi))
     orbit.t, orbit.orbit, orbit._integrate_t_asQuantity = times, track, with_unit
     orbit._orig_pot = pot
     orbit._pot = toPlanarPotential(pot) if track.shape[-1] < 5 else pot

@@ -27,6 +27,7 @@ _UNITS = {
     "energy": _KMS**2,
     "angle": u.rad,
     "dimensionless": u.one,
+    "ratio": u.one,  # which galpy's finders, unlike its Orbits, give as a Quantity
 }
 _GYR = conversion.time_in_Gyr(1.0, 1.0)
 # The powers of ro and vo in each kind of value, and a constant factor.
@@ -39,6 +40,7 @@ _SCALING = {
     "energy": (0, 2, 1.0),
     "angle": (0, 0, 1.0),
     "dimensionless": (0, 0, 1.0),
+    "ratio": (0, 0, 1.0),
 }
 
 
@@ -171,7 +173,7 @@ class Scales:
         scales = self.overridden(options.get("ro"), options.get("vo"))
         if kind == "dimensionless":
             return values[()]
-        needs_ro, needs_vo = conversion._roNecessary[kind], conversion._voNecessary[kind]
+        needs_ro, needs_vo = conversion._roNecessary.get(kind), conversion._voNecessary.get(kind)
         possible = (scales.ro_set or not needs_ro) and (scales.vo_set or not needs_vo)
         if options.get("use_physical") and not possible:
             message = "The result is in natural units because ro or vo is not set; pass ro and vo."

@@ -8,6 +8,7 @@ from ..core.jit import Array
 from ..core.lazy import lazy
 from ..core.radial import layout as at
 from ..core.radial.circular import find_depths
+from ..core.radial.nested import solve_radial
 from ..core.radial.orbits import RadialOrbits
 from ..core.radial.profile import Profile
 from .base import Cycle, Motion, Place
@@ -27,9 +28,9 @@ class ConvergedMotion(Motion):
 
     @lazy
     def _radial(self) -> RadialOrbits:
-        radial = RadialOrbits(self._profile.table, *self.best_known_state())
+        radial = solve_radial(self._profile, *self.best_known_state())
         if self.apocentres is not None:
-            radial.orbits[at.ANOMALY, np.isfinite(self.apocentres)] *= 0
+            radial.start_at_pericentre(np.isfinite(self.apocentres))
         return radial
 
     @lazy
@@ -61,8 +62,9 @@ class ConvergedMotion(Motion):
 
     def _beneath_the_table(self, floor: Array) -> Array:
         """The pericentre, from the power law in which the table ends."""
-        orbits, (panels, _, _, facts) = self._radial.orbits, self._profile.table
-        speed = np.sqrt(2 * (orbits[at.ENERGY_HIGH] - panels[at.PAD, at.PHI_HIGH]))
+        profile = self._profile if self._profile.is_whole else self._profile.wider
+        panels, _, _, facts = profile.table
+        speed = self._radial.speeds_at_floor()
         k = shape_exponent(2 + facts[at.INNER_SLOPE]) if panels[at.PAD, 3] > 0 else 2.0
         return floor * (self.L / (floor * speed)) ** (2 / k)
 
@@ -84,14 +86,14 @@ class ConvergedMotion(Motion):
         orbits = self._radial.orbits
         depth = np.empty(orbits.shape[1])
         x = orbits[at.X_HIGH] + orbits[at.X_LOW] + orbits[at.Y_PERI]
-        find_depths(self._profile.table, x, depth)
+        find_depths(self._profile.whole.table, x, depth)
         excess = orbits[at.EXCESS]
         return np.where(np.isinf(excess), -np.inf, 1 + 2 * np.maximum(excess, 0) / depth)
 
     def m(self) -> Array:
         m = np.where(self._open & ~self.unbound(), np.nan, super().m())
         marginal = self._open & (self._radial.orbits[at.EXCESS] == 0)
-        if marginal.any() and -2 < self._profile.power < 0:
+        if marginal.any() and -2 < self._profile.whole.power < 0:
             m = np.where(marginal, self.k(), m)
         return m
 

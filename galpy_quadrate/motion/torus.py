@@ -5,7 +5,7 @@ import numpy as np
 from ..core.jit import Array
 from ..core.radial import layout as at
 from ..core.radial.geometry import find_states
-from ..core.radial.orbits import RadialOrbits
+from ..core.radial.nested import solve_radial
 from ..core.radial.profile import Profile
 from ..core.radial.tori import find_tori
 from .base import Cycle
@@ -20,7 +20,7 @@ class Tori:
         self._jphi, self._jz = jphi, jz
         self._momentum = np.where(jz >= 0, jz + np.abs(jphi), np.nan)
         radius, speed = find_tori(profile, jr, self._momentum)
-        self._radial = RadialOrbits(profile.table, radius, speed, self._momentum / radius)
+        self._radial = solve_radial(profile, radius, speed, self._momentum / radius)
 
     def frequencies(self) -> tuple[Array, Array, Array]:
         return Cycle(*self._radial.totals(with_series=True)[:3]).frequencies(self._jphi)

@@ -53,11 +53,18 @@ def panel_at(table: Table, x: float) -> int:
 
 
 @inlined
+def _is_uniform(panels: Array) -> bool:
+    """Whether the table covers the whole range, and no panel was split."""
+    last = panels[len(panels) - PAD - 2, at.CENTRE]
+    return len(panels) == _UNSPLIT and last > at.X_MAX - at.PANEL_WIDTH
+
+
+@inlined
 def coarse_panels_at(table: Table, x: Lanes) -> Lanes:
     """Right wherever panels are no narrower than cells, and always within the table."""
     panels, _, cells, _ = table
     inside = where(x > at.X_MIN, smaller(x - at.X_MIN, at.X_MAX - at.X_MIN - 1e-9), 0.0)
-    if len(panels) == _UNSPLIT:
+    if _is_uniform(panels):
         return floor(inside * (1 / at.PANEL_WIDTH)) + PAD
     return gather(cells, floor(inside * at.CELLS_PER_UNIT))
 
@@ -67,7 +74,7 @@ def panels_at(table: Table, x: Lanes) -> Lanes:
     panels, edges, _, _ = table
     j = coarse_panels_at(table, x)
     edge_x = at.EDGE_X * len(panels)
-    if len(panels) > _UNSPLIT and first(gather(edges, j + (edge_x + 1)) <= x) < WIDTH:
+    if not _is_uniform(panels) and first(gather(edges, j + (edge_x + 1)) <= x) < WIDTH:
         stride = 32768.0
         while stride >= 1:
             trial = smaller(j + stride, len(panels) - PAD - 2.0)

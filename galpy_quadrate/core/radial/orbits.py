@@ -1,5 +1,7 @@
 """A block of radial orbits in one table. Each stage runs when something first needs it."""
 
+from typing import Any
+
 import numpy as np
 
 from ..jit import Array, aligned
@@ -31,6 +33,14 @@ class RadialOrbits:
         self.orbits = orbits[:, :size]
         self._sums: Array | None = None
         self._expansion: tuple[Array, Array, bool] | None = None
+
+    def start_at_pericentre(self, chosen: Any) -> None:
+        """Count these orbits from pericentre, though they were given by their apocentres."""
+        self.orbits[at.ANOMALY, chosen] *= 0
+
+    def speeds_at_floor(self) -> Array:
+        """The speed that each orbit would have at the table's inner end."""
+        return np.sqrt(2 * (self.orbits[at.ENERGY_HIGH] - self._table[0][at.PAD, at.PHI_HIGH]))
 
     def shape_exponents(self) -> Array:
         out = np.empty(self._size)

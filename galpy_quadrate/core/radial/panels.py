@@ -11,26 +11,28 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..chebyshev import lobatto_nodes, lobatto_transform
 from ..jit import Array, kernel
 from ..vector.lanes import WIDTH, larger, largest, load, spread, store
-from .layout import CELLS_PER_UNIT, DEGREE, OVERLAP, PANEL_WIDTH, X_MAX, X_MIN
+from .layout import CELLS_PER_UNIT, DEGREE, OVERLAP, PANEL_WIDTH
 
-__all__ = ["Force", "sample_between", "sample_panels"]
+__all__ = ["Force", "Samples", "Span", "sample_panels"]
 
 # r -> r dPhi/dr on a flat array, NaN where the potential does not exist.
 Force = Callable[[Array], Array]
+# A range of x; and the centres of its panels, with a row of values of g for each.
+Span = tuple[float, float]
+Samples = tuple[Array, Array]
 
 # A row of the result: Chebyshev coefficients of g, then these.
 SAMPLES = 16
 MIDDLE, HALF_WIDTH, TAIL, SCALE, FINEST, UNRESOLVED = range(SAMPLES, SAMPLES + 6)
 _COLUMNS = SAMPLES + 6
 
-_RESOLVED, _SMOOTH = 3e-14, 1e-11
+_RESOLVED = 3e-14
 _SPLIT = 4
 _MOST_LEVELS = 18
 _MOST_PANELS = 40_000
 _ORDINARY, _FAR = 2.0, 12.0
 _NODES = lobatto_nodes(SAMPLES)
 _TRANSFORM = lobatto_transform(SAMPLES)
-_CENTRES = np.arange(X_MIN + PANEL_WIDTH / 2, X_MAX, PANEL_WIDTH)
 
 # A ripple of wavenumber q and amplitude A puts 2 A (q h / 2)^12 / 12! into the twelfth coefficient
 # of a panel of half-width h. Ripples below this amplitude move no result by 1e-10.
@@ -38,24 +40,26 @@ _HARMLESS_RIPPLE = 5e-9
 _RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
 
 
-def sample_panels(force: Force, domain: tuple[float, float], reach: float) -> Array:
-    """The panels in order, each sampled out to `reach` times its half-width."""
-    variant = reach != OVERLAP
-    radii = _radii(_CENTRES, PANEL_WIDTH / 2, reach) if variant else _usual(X_MIN, X_MAX)[1].copy()
-    values = force(radii.ravel()).reshape(radii.shape)
-    panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
+def sample_panels(
+    force: Force, domain: tuple[float, float], reach: float, span: Span, known: Samples | None
+) -> tuple[Array, Samples]:
+    """The panels of a span in order, each sampled out to `reach` times its half-width.
+
+    Also returned are the samples of the unsplit panels, which a wider span takes as `known`.
+    """
+    centres, radii = _unsplit(span, reach)
+    if known is None:
+        values = force(radii.flatten()).reshape(radii.shape)
+    else:
+        values, new = np.empty(radii.shape), ~np.isin(centres, known[0])
+        values[~new], values[new] = known[1], force(radii[new].ravel()).reshape(-1, SAMPLES)
+    panels = _fit(values, centres, PANEL_WIDTH / 2, reach)
     if not panels[:, TAIL].max() <= _RESOLVED:
-        if _continue_ends(values, panels[:, TAIL], reach, 1e-8 if variant else 1e-7):
-            panels = _fit(values, _CENTRES, PANEL_WIDTH / 2, reach)
+        continued, trusted = values.copy(), 1e-7 if reach == OVERLAP else 1e-8
+        if _continue_ends(continued, centres, panels[:, TAIL], reach, trusted):
+            panels = _fit(continued, centres, PANEL_WIDTH / 2, reach)
         panels = _refine(force, np.log(domain), panels, reach)
-    return panels
-
-
-def sample_between(force: Force, inner: float, outer: float) -> Array | None:
-    """The panels between two values of x alone, if none of them needs splitting."""
-    centres, radii = _usual(inner, outer)
-    panels = _fit(force(radii.flatten()).reshape(radii.shape), centres, PANEL_WIDTH / 2, OVERLAP)
-    return panels if panels[:, TAIL].max() < _SMOOTH else None
+    return panels, (centres, values)
 
 
 def _radii(centres: Array, half_width: float, reach: float) -> Array:
@@ -64,10 +68,10 @@ def _radii(centres: Array, half_width: float, reach: float) -> Array:
 
 
 @cache
-def _usual(inner: float, outer: float) -> tuple[Array, Array]:
-    """The centres and the radii of the unsplit panels between two values of x."""
-    centres = _CENTRES[(inner < _CENTRES) & (outer > _CENTRES)]
-    return centres, _radii(centres, PANEL_WIDTH / 2, OVERLAP)
+def _unsplit(span: Span, reach: float) -> tuple[Array, Array]:
+    """The centres and the radii of the panels that sampling starts from."""
+    centres = np.arange(span[0] + PANEL_WIDTH / 2, span[1], PANEL_WIDTH)
+    return centres, _radii(centres, PANEL_WIDTH / 2, reach)
 
 
 def _fit(values: Array, centres: Array, half_width: float, reach: float) -> Array:
@@ -104,32 +108,32 @@ def _runs(flags: Any, length: int) -> Any:
     return np.flatnonzero(sliding_window_view(flags, length).all(axis=1))
 
 
-def _continue_ends(values: Array, tails: Array, reach: float, trusted: float) -> bool:
+def _continue_ends(
+    values: Array, centres: Array, tails: Array, reach: float, trusted: float
+) -> bool:
     """Replace by power laws the ends at which the force overflows or has lost every digit."""
     offsets = PANEL_WIDTH / 2 * reach * _NODES
     good = _runs(tails < trusted, 5)
-    lost = _runs((tails > 1e-3) & (_CENTRES < -_ORDINARY), 6)
+    lost = _runs((tails > 1e-3) & (centres < -_ORDINARY), 6)
     missing = np.isnan(tails)
     # A force that ends at an ordinary radius is a potential with an edge, and stays so.
-    lost = np.union1d(lost, np.flatnonzero(missing & (_CENTRES < -_FAR)))
-    overflown = np.flatnonzero(missing & (_CENTRES > _FAR))
+    lost = np.union1d(lost, np.flatnonzero(missing & (centres < -_FAR)))
+    overflown = np.flatnonzero(missing & (centres > _FAR))
     ends = []
     # A very steep force is unresolved everywhere, yet precise: ordinary radii are never replaced.
-    above = good[(good > lost[-1]) & (_CENTRES[good] < _ORDINARY)] if len(lost) else good[:0]
+    above = good[(good > lost[-1]) & (centres[good] < _ORDINARY)] if len(lost) else good[:0]
     if above.size and not missing[lost[-1] + 1]:
         ends.append((above[0], above[0] + 4, slice(above[0])))
     if len(overflown) and (below := good[good < overflown[0]]).size:
         last = below[-1] + 4
-        if not missing[overflown[0] - 1] and _CENTRES[last] > _ORDINARY:
+        if not missing[overflown[0] - 1] and centres[last] > _ORDINARY:
             ends.append((last, last - 4, slice(last + 1, None)))
     for end, inside, replaced in ends:
         here, there = values[end, WIDTH], values[inside, WIDTH]
-        slope = (
-            math.log(here / there) / (_CENTRES[end] - _CENTRES[inside]) if here * there > 0 else 0
-        )
+        slope = math.log(here / there) / (centres[end] - centres[inside]) if here * there > 0 else 0
         if abs(slope - round(slope)) < 1e-3:
             slope = round(slope)
-        distance = (_CENTRES[replaced] - _CENTRES[end] - offsets[WIDTH])[:, None]
+        distance = (centres[replaced] - centres[end] - offsets[WIDTH])[:, None]
         growth = np.exp(np.clip(slope * distance, -600, 600))
         values[replaced] = here * growth * np.exp(slope * offsets)
     return bool(ends)
@@ -139,7 +143,7 @@ def _refine(force: Force, ends: Array, panels: Array, reach: float) -> Array:
     """Split unresolved panels for as long as that helps: it does at a kink, not in noise."""
     failing = panels[:, TAIL] > _RESOLVED
     in_long_run = np.convolve(failing, np.ones(7), "same") > 4
-    hopeless = failing & in_long_run & (np.abs(_CENTRES) > _FAR)
+    hopeless = failing & in_long_run & (np.abs(panels[:, MIDDLE]) > _FAR)
     panels[hopeless, UNRESOLVED] = 1.0
     finished, room, half_width = [], _MOST_PANELS, PANEL_WIDTH / 2
     for _ in range(_MOST_LEVELS):

@@ -1,6 +1,8 @@
 """A spherical potential as a table that compiled code can read."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly
@@ -18,14 +20,17 @@ from .panels import (
     TAIL,
     UNRESOLVED,
     Force,
-    sample_between,
+    Samples,
+    Span,
     sample_panels,
 )
 
-__all__ = ["Profile", "table_between"]
+__all__ = ["Profile"]
 
 _CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
 _SMOOTH_WAVENUMBER = 14.0
+# For ro = 8 kpc: 20 pc to 9 Mpc, an eighth of the whole; then the centre too; then everything.
+_SPANS = ((-6.0, 7.0), (at.X_MIN, 9.0), (at.X_MIN, at.X_MAX))
 
 # Row n: the integral of T_n, laid out as a panel's coefficients.
 _INTEGRATED = np.zeros((DEGREE, ROW))
@@ -34,18 +39,59 @@ for _n in range(DEGREE):
 
 
 class Profile:
-    """The force between ln r = -56 and 48, sampled once and never changed.
+    """The force over a `span` of ln r, sampled once and never changed.
 
     Phi is the integral of the force, kept to twice double precision at each panel, so that its
     differences are as good deep in a core as anywhere. Its zero point is arbitrary.
+
+    A `sparing` profile, for a force that may be slow, starts from the radii of a galaxy. Only the
+    orbits that leave its span are solved in the `wider` one, which is not sampled until then.
     """
 
     def __init__(
-        self, force: Force, domain: tuple[float, float], reach: float = at.OVERLAP
+        self,
+        force: Force,
+        domain: tuple[float, float],
+        sparing: bool = False,
+        reach: float = at.OVERLAP,
+        narrower: "Profile | None" = None,
     ) -> None:
-        self.force, self._domain = force, domain
+        self.force, self._domain, self._reach = force, domain, reach
+        self.span: Span = _SPANS[0 if sparing else -1]
+        known = None
+        if narrower is not None:
+            self.span, known = _SPANS[_SPANS.index(narrower.span) + 1], narrower._samples
+        self.is_whole = self.span == _SPANS[-1]
         with np.errstate(all="ignore"):
-            self.table = _tabulate(sample_panels(force, domain, reach), reach)
+            fits, samples = sample_panels(force, domain, reach, self.span, known)
+            self.table = _tabulate(fits, reach)
+        self._samples: Samples | None = None if self.is_whole else samples
+
+    @lazy
+    def wider(self) -> "Profile":
+        return Profile(self.force, self._domain, reach=self._reach, narrower=self)
+
+    @property
+    def whole(self) -> "Profile":
+        return self if self.is_whole else self.wider.whole
+
+    def holds(self, r: Array) -> Any:
+        """Whether these radii are well inside the span, at each end that is not the last."""
+        inner, outer = self.span
+        return (r >= (math.exp(inner + 0.5) if inner > at.X_MIN else 0)) & (
+            r < math.exp(outer - 0.5)
+        )
+
+    def between(
+        self, read: Callable[[Table, Array, Array], Array], inner: Array, outer: Array
+    ) -> Array:
+        """`read(table, inner, outer)`, for each pair of radii from the first table to hold both."""
+        values = read(self.table, inner, outer)
+        if not self.is_whole:
+            beyond = ~(self.holds(inner) & self.holds(outer) | np.isnan(inner + outer))
+            if beyond.any():
+                values[beyond] = self.wider.between(read, inner[beyond], outer[beyond])
+        return values
 
     @lazy
     def variants(self) -> list["Profile"]:
@@ -55,7 +101,8 @@ class Profile:
         """
         noisy = np.nanmax(self.table[1][at.NOISE], initial=0) > 1e-12
         stretches = (1.04, 1.02, 1.06, 1.08) if noisy else (1.04,)
-        return [Profile(self.force, self._domain, at.OVERLAP * stretch) for stretch in stretches]
+        sparing = not self.is_whole
+        return [Profile(self.force, self._domain, sparing, at.OVERLAP * s) for s in stretches]
 
     @lazy
     def is_smooth(self) -> bool:
@@ -71,7 +118,9 @@ class Profile:
 
     @lazy
     def power(self) -> float:
-        """d ln g / d ln r if the force is one power law, otherwise NaN."""
+        """d ln g / d ln r if the force is known to be one power law, otherwise NaN."""
+        if not self.is_whole:
+            return math.nan
         x, g = self.table[1][[at.EDGE_X, at.EDGE_G], PAD:-PAD]
         with np.errstate(all="ignore"):
             logs = np.log(g / g[0])
@@ -79,12 +128,6 @@ class Profile:
             straight = np.abs(logs - slope * (x - x[0])).max() < 1e-12
         short = round(slope, 10) if straight else math.nan
         return float(slope if abs(slope - short) > 1e-15 else short)
-
-
-def table_between(force: Force, inner: float, outer: float) -> Table | None:
-    """A cheaper table, for a smooth force and orbits that stay between two values of x."""
-    fits = sample_between(force, inner, outer)
-    return None if fits is None else _tabulate(fits, at.OVERLAP)
 
 
 def _tabulate(fits: Array, reach: float) -> Table:

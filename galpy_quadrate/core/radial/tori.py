@@ -26,6 +26,17 @@ _tiles: WeakKeyDictionary[Profile, Tiles] = WeakKeyDictionary()
 
 def find_tori(profile: Profile, action: Array, momentum: Array) -> tuple[Array, Array]:
     """A radius on each torus and the radial speed there; NaN where there is no such torus."""
+    radius, speed = _find_within(profile, action, momentum)
+    if not profile.is_whole:
+        beyond = np.isnan(speed + radius) & (action >= 0) & (action + momentum < np.inf)
+        if beyond.any():
+            radius[beyond], speed[beyond] = find_tori(
+                profile.wider, action[beyond], momentum[beyond]
+            )
+    return radius, speed
+
+
+def _find_within(profile: Profile, action: Array, momentum: Array) -> tuple[Array, Array]:
     # The circular orbit with L + J_r for its angular momentum lies within the torus' range, unless
     # the density is negative. The guiding radius always does.
     radius, speed2, bend = _start(profile, action, momentum, momentum + action)
