@@ -49,9 +49,12 @@ class Progress:
             self.done += 1
 
     def __enter__(self) -> Self:
-        with suppress(AttributeError, ValueError):  # standard error is None, or closed
-            if sys.stderr.isatty():
-                _line.open(self)
+        try:
+            on_terminal = sys.stderr.isatty()
+        except (AttributeError, ValueError):  # standard error is None, or closed
+            on_terminal = False
+        if on_terminal:
+            _line.open(self)
         return self
 
     def __exit__(self, *_: object) -> None:

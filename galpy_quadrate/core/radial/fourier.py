@@ -1,7 +1,8 @@
 """Ordinary bound orbits: the midpoint rule in the anomaly, and the cosine series of its samples.
 
 Orbits are queued by the number of nodes that they need, and sampled eight at a time. One that
-turns out to need more moves to the next queue.
+turns out to need more moves to the next queue. The figures beside the constants are those of
+`python benchmarks/tuning.py`.
 """
 
 import math
@@ -38,6 +39,7 @@ from .lookup import (
 
 __all__ = ["GRIDS", "QUEUES", "SCRATCH_SHAPE", "quadrate_orbits"]
 
+# Even, so that nodes pair off about the middle, and close enough to waste few.
 _NODES = np.array([4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 28, 32, 40, 48, 56, MOST_TERMS])
 _LEVELS = len(_NODES)
 _LEVEL_FOR = np.searchsorted(_NODES, np.arange(MOST_TERMS + 2))
@@ -50,13 +52,22 @@ _TIME, _AZIMUTH, _COEFFICIENTS = 0, MOST_TERMS, 2 * MOST_TERMS
 _MEMBERS, _TAILS, _QUOTIENT = range(4 * MOST_TERMS, 4 * MOST_TERMS + 3)
 SCRATCH_SHAPE = (_QUOTIENT + QUOTIENT_ROWS, WIDTH)
 
-# The last coefficients of the series, relative to the first. The midpoint rule's own error is the
-# coefficient twice as far along, about the square of these.
+# The last coefficients allowed, relative to the first. A series is about as good as its tail. The
+# midpoint rule errs by the coefficient twice as far along, about the tail's square. Both aim at
+# 1e-12; a hundred times looser would save only 10 to 20% of the samples.
 _SERIES_TAIL = 2e-12
 _QUADRATURE_TAIL = 1e-6
+# Terms below this are dropped: it leaves places good to 6e-15, where 1e-12 leaves 3e-13.
 _NEGLIGIBLE = 1e-14
-# Beyond this half-range in ln r, the slow end of an orbit drowns the fast end in rounding.
+# With h the half-range in ln r, v_r^2 is of order h^2 of the terms whose difference it is, so a
+# dozen roundings of 2.2e-16 put this / h^2 into the tail.
+_ROUNDING = 3e-15
+# The largest h, r_a / r_p = 220. Beyond it the slow end of an orbit drowns the fast end in
+# rounding: places at 440 and 2600 err by 1e-12, against 2e-15 by pieces.
 _WIDEST_SERIES = 2.7
+# An empirical first guess of the nodes, in powers of sqrt(h), which sets only the cost. It saves
+# 12 to 20% of the samples, and a third more or less in the middle term gains at most 6%.
+_GUESS_CONSTANT, _GUESS_ROOT, _GUESS_LINEAR = 2.6, 7.5, 2.5
 
 
 def _grids() -> Array:
@@ -104,7 +115,9 @@ def quadrate_orbits(
                 _transform(level, grids, totals, series, scratch)
             for n in range(members):
                 member, excess = int(scratch[_MEMBERS, n]), scratch[_TAILS, n]
-                if not (excess <= 0 or excess <= 0.1 * noise_met(table[1], orbits, member)):
+                if not (
+                    excess <= 0 or excess <= at.NOISE_SHARE * noise_met(table[1], orbits, member)
+                ):
                     queues[member], queues[size + queue + 1] = queues[size + queue + 1], member
     return left
 
@@ -122,17 +135,21 @@ def _enqueue(table: Table, orbits: Array, totals: Array, with_series: bool, queu
                 totals[field, i] = math.nan
             continue
         inner, outer = int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i])
-        # Enough nodes not to step over any feature of the force, and for the usual orbit.
-        fine = 3 / (panels[inner, at.CENTRE] - edges[at.EDGE_X, inner])
+        # A ripple of wavenumber q in ln r has harmonics up to q h in the anomaly, and n nodes
+        # integrate those below 2 n. Within one panel no ripple can hide, so q is capped at what
+        # asks for two more nodes.
         wavenumber = finest_wavenumber(edges, inner, outer)
-        wavenumber = min(wavenumber, fine) if inner == outer else wavenumber
+        cap = 3 / (panels[inner, at.CENTRE] - edges[at.EDGE_X, inner])
+        wavenumber = min(wavenumber, cap) if inner == outer else wavenumber
         needed = 0.5 * wavenumber * half_range + 2
-        usual = 2.6 + 7.5 * math.sqrt(half_range) + 2.5 * half_range
+        usual = _GUESS_CONSTANT + _GUESS_ROOT * math.sqrt(half_range) + _GUESS_LINEAR * half_range
         if with_series:
+            # A series needs twice the nodes. Somewhat fewer let a ripple show in the tail.
             usual = 2 * usual - 1.5 if half_range < _WIDEST_SERIES else math.inf
             needed *= 1.6
-        ends = orbits[at.FLOOR, i] + orbits[at.CEILING, i]
-        level = _LEVEL_FOR[int(min(max(needed, usual) + 1 + 99 * ends, MOST_TERMS + 1.0))]
+        if orbits[at.FLOOR, i] or orbits[at.CEILING, i]:
+            usual = math.inf
+        level = _LEVEL_FOR[int(min(max(needed, usual) + 1, MOST_TERMS + 1.0))]
         head = size + level + (_LEVELS + 1) * (inner == outer)
         queues[i], queues[head] = queues[head], i
 
@@ -187,7 +204,7 @@ def _sample(
     allowed = spread(_SERIES_TAIL if with_series else _QUADRATURE_TAIL)
     if not narrow:
         # Rounding in v_r^2 shows at the nodes next to the turning points.
-        allowed += 3e-15 / (half_range * half_range)
+        allowed += _ROUNDING / (half_range * half_range)
     store(scratch, _TAILS * WIDTH, time_tail + azimuth_tail - allowed)
 
 

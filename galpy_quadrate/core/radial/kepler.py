@@ -36,8 +36,8 @@ SCRATCH_SHAPE = (_MARKS + _STEPS + 1, WIDTH)
 _ORDERS = np.arange(1, MOST_TERMS + 1)
 _INVERSES = np.append(0.0, 1 / _ORDERS)
 _SINES = np.sin(np.arange(2 * _STEPS) * (np.pi / _STEPS))
-# After this many periods, rounding has erased the phase.
-_MOST_TURNS = 1e13
+# Halley's method cubes the error, so a step this small leaves 1e-15.
+_SETTLED = 1e-5
 
 
 @kernel
@@ -76,7 +76,7 @@ def locate_on_series(
         cycle = period if given == at.AT_TIME else turn
         cycle = spread(2 * math.pi) if given == at.AT_ANOMALY else cycle
         turns = nearest(value / cycle)
-        turns = where(abs(turns) < _MOST_TURNS, turns, math.nan)
+        turns = where(abs(turns) < at.MOST_TURNS, turns, math.nan)
         anomaly = value - turns * cycle
         if given != at.AT_ANOMALY:
             anomaly = with_sign(_solve(scratch, solved, terms, abs(anomaly)), anomaly)
@@ -149,7 +149,7 @@ def _solve(scratch: Array, row: int, terms: int, target: Lanes) -> Lanes:
         change = miss * rate / (rate * rate + 0.5 * miss * (sine * bend1))
         low, high = where(miss < 0.0, anomaly, low), where(miss > 0.0, anomaly, high)
         trial = anomaly - change
-        settled = abs(change) < 1e-5
+        settled = abs(change) < _SETTLED
         usable = settled | ((trial > low) & (trial < high))
         anomaly = where(active, where(usable, trial, 0.5 * (low + high)), anomaly)
         active = active & ~settled

@@ -66,5 +66,12 @@ AT_ANOMALY, AT_TIME, AT_AZIMUTH, AT_RADIUS, AT_RADIAL_SPEED = range(5)
 # then found from the radial energy, which matters where panels are small enough to be crossed.
 NEARBY = 0.03
 
+# A series averages the force's noise over its samples, so this share of it is allowed in the tail:
+# about 1 / sqrt(MOST_TERMS).
+NOISE_SHARE = 0.1
+
+# After this many periods, one rounding of the time is a hundredth of a radian of phase.
+MOST_TURNS = 1e13
+
 # A star at the very centre starts from this radius instead.
 CENTRAL_RADIUS = 1e-24

@@ -2,12 +2,13 @@
 
 This serves what a short Fourier series cannot: unbound, radial and very eccentric orbits, and
 forces with kinks. Each piece is accurate relative to the time already elapsed since pericentre.
+The figures beside the constants are those of `python benchmarks/tuning.py`.
 """
 
 import math
 
 from ..chebyshev import lobatto_nodes, lobatto_transform
-from ..jit import Array, helper, kernel
+from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import exp, sincos
 from ..vector.lanes import (
     WIDTH,
@@ -38,7 +39,7 @@ from .lookup import (
 
 __all__ = ["PIECES_SHAPE", "SCRATCH_SHAPE", "TRANSFORM", "quadrate_pieces"]
 
-_NODES = 24
+_NODES = 3 * WIDTH
 _POINTS = lobatto_nodes(_NODES)
 TRANSFORM = lobatto_transform(_NODES)
 
@@ -55,9 +56,19 @@ _AT_PERI = (_PENDING + 1) * _ROW // WIDTH
 _AT_APO = _AT_PERI + QUOTIENT_ROWS + 2
 SCRATCH_SHAPE = (_PENDING + 5, _ROW)
 
+# Of a piece's last three coefficients. In a smooth force 1e-9 is as good, with half the samples,
+# and 1e-15 doubles them for nothing. Kinks set it: against mpmath, an orbit through a thin shell
+# errs by 3e-13 with this and by 1e-11 with 1e-9.
 _TOLERANCE = 1e-13
-_SHORTEST = 1e-9
-_MOST_TURNS = 1e13
+# Noise that was not foreseen must not run away, so the tolerance grows tenfold in this many pieces:
+# enough to close in on a kink from both sides.
+_PIECES_PER_DECADE = 64
+# The shortest half-piece, and the halvings that take pi / 2 below it.
+_SHORTEST, _MOST_HALVINGS = 1e-9, 32
+# The first pieces span this in ln r, a factor of 90. It sets only the cost: 20 takes 12% more.
+_FIRST_SPAN = 4.5
+# Newton's method squares the error, so a step this small leaves 1e-16.
+_SETTLED = 1e-8
 
 
 @kernel
@@ -109,7 +120,7 @@ def quadrate_pieces(
 
 @helper
 def _nearest(turns: float) -> float:
-    return math.floor(turns + 0.5) if abs(turns) < _MOST_TURNS else math.nan
+    return math.floor(turns + 0.5) if abs(turns) < at.MOST_TURNS else math.nan
 
 
 @helper
@@ -138,7 +149,7 @@ def _integrand(
     radial2, rounding = 2.0 * kinetic - tangential * tangential, 1e-17
     if apo - peri < at.NEARBY:
         radial2, rounding = nearby_speed2(panels, j, orbits, spread(i), y), 1e-17 * (apo - peri)
-    # Rounding can leave nothing of v_r^2 beside a turning point that lies on a kink.
+    # Beside a turning point on a kink nothing may be left of v_r^2: keep a tenth of a rounding.
     radial2 = larger(abs(radial2), rounding * abs(kinetic))
     numerator, denominator = product, radial2
     if not orbits[at.FLOOR, i]:
@@ -185,7 +196,8 @@ def _build(
         slope, root, _ = deflate_orbits(panels, orbits, spread(i), side, narrow, scratch, row)
         store(scratch, (row + QUOTIENT_ROWS) * WIDTH, slope)
         store(scratch, (row + QUOTIENT_ROWS + 1) * WIDTH, root)
-    tolerance = _TOLERANCE + 0.1 * noise_met(edges, orbits, i)
+    tolerance = _TOLERANCE + at.NOISE_SHARE * noise_met(edges, orbits, i)
+    # Rounding in v_r^2, as for the Fourier series, but less where it is found from the start.
     tolerance += 0.0 if narrow else min(1e-15 / ((apo - peri) * max(apo - peri, at.NEARBY)), 1e-3)
 
     time, azimuth, action, least_time = 0.0, 0.0, 0.0, 0.0
@@ -198,8 +210,7 @@ def _build(
         action = 2 / k * radius * (math.exp(peri) * math.sqrt(radial2) - speed * angle)
         least_time = radius * math.exp(peri) / math.sqrt(radial2 + tangential2)
 
-    # Start from pieces over which the radius grows about a hundredfold.
-    pending = min(int((apo - peri) / 4.5) + 1, _ROW - 32)
+    pending = min(int((apo - peri) / _FIRST_SPAN) + 1, _ROW - _MOST_HALVINGS)
     for n in range(pending):
         scratch[_PENDING, n] = math.acos(2 * n / pending - 1)
     used, start = 0, 0.0
@@ -209,20 +220,19 @@ def _build(
         _fit(table, orbits, i, start, half, transform, scratch)
         time_scale = time + least_time + half * scratch[_SAMPLES, 0]
         azimuth_scale = azimuth + half * scratch[_COEFFICIENTS + 1, 0]
-        # Each further 64 pieces lower the demands tenfold, so that noise cannot run away.
-        allowed = tolerance * 10.0 ** (used // 64) / half
+        allowed = tolerance * 10.0 ** (used // _PIECES_PER_DECADE) / half
         rough = _tail(scratch, _COEFFICIENTS) > allowed * time_scale
         rough |= _tail(scratch, _COEFFICIENTS + 1) > allowed * azimuth_scale
         if rough and half > _SHORTEST and used + pending < _MOST_PIECES:
             scratch[_PENDING, pending] = start + half
             pending += 1
             continue
-        pieces[used, 0], pieces[used, 1], pieces[used, 2] = start, time, azimuth
+        _mark(pieces, used, start, time, azimuth)
         action += _integrate(scratch, _COEFFICIENTS + 2, half, pieces, used, _SERIES)
         time += _integrate(scratch, _COEFFICIENTS, half, pieces, used, _SERIES)
         azimuth += _integrate(scratch, _COEFFICIENTS + 1, half, pieces, used, _SERIES + _NODES + 1)
         used, pending, start = used + 1, pending - 1, end
-    pieces[used, 0], pieces[used, 1], pieces[used, 2] = math.pi, time, azimuth
+    _mark(pieces, used, math.pi, time, azimuth)
 
     if orbits[at.CEILING, i]:
         # The rest of the way: exact for a straight line, and for escape speed in a power law.
@@ -233,6 +243,12 @@ def _build(
     totals[at.ACTION, i], totals[at.PERIOD, i] = action / math.pi, 2 * time
     totals[at.AZIMUTH, i] = 2 * azimuth
     return used
+
+
+@inlined
+def _mark(pieces: Array, n: int, anomaly: float, time: float, azimuth: float) -> None:
+    pieces[n, at.AT_ANOMALY] = anomaly
+    pieces[n, at.AT_TIME], pieces[n, at.AT_AZIMUTH] = time, azimuth
 
 
 @helper
@@ -295,6 +311,7 @@ def _sum(pieces: Array, n: int, quantity: int, u: float) -> tuple[float, float]:
 @helper
 def _locate(pieces: Array, used: int, given: int, value: float) -> tuple[float, float, float]:
     """Anomaly, time and azimuth where one of them has a value; NaN beyond the last piece."""
+    # Half a period, once whole ones are taken out, may overshoot by the rounding of MOST_TURNS.
     if not value <= pieces[used, given] * (1 + 1e-2 * (given != at.AT_AZIMUTH) + 1e-14):
         return math.nan, math.nan, math.nan
     if value <= pieces[0, given]:
@@ -310,11 +327,11 @@ def _locate(pieces: Array, used: int, given: int, value: float) -> tuple[float, 
         grown, rate = _sum(pieces, n, given, u)
         low, high = (u, high) if grown < target else (low, u)
         change = (grown - target) / rate
-        settled = abs(change) < 1e-8
+        settled = abs(change) < _SETTLED
         u = u - change if settled or low < u - change < high else 0.5 * (low + high)
         if settled:
             break
-    anomaly = pieces[n, 0] + 0.5 * (u + 1) * (pieces[n + 1, 0] - pieces[n, 0])
-    time = pieces[n, at.AT_TIME] + _sum(pieces, n, at.AT_TIME, u)[0]
-    azimuth = pieces[n, at.AT_AZIMUTH] + _sum(pieces, n, at.AT_AZIMUTH, u)[0]
-    return min(anomaly, math.pi), time, azimuth
+    start, end = pieces[n, at.AT_ANOMALY], pieces[n + 1, at.AT_ANOMALY]
+    (time, _), (azimuth, _) = _sum(pieces, n, at.AT_TIME, u), _sum(pieces, n, at.AT_AZIMUTH, u)
+    anomaly = min(start + 0.5 * (u + 1) * (end - start), math.pi)
+    return anomaly, pieces[n, at.AT_TIME] + time, pieces[n, at.AT_AZIMUTH] + azimuth

@@ -38,7 +38,11 @@ Search = tuple[Lanes, Lanes, Lanes, Mask]
 
 # An energy this close to that of escape, relative to the kinetic energy, is rounding away from it.
 _MARGINAL = 32 * 2.0**-52
+# An orbit that falls below the table must span this in ln r: it spends about exp(-14) = 1e-6 of
+# its time there.
 _LEAST_DROP = 14.0
+# The iteration cubes the error, so a relative step this small leaves 1e-14.
+_SETTLED = 2e-5
 _SMALLEST, _LARGEST = math.exp(at.X_MIN + 0.5), math.exp(at.X_MAX - 0.5)
 
 
@@ -211,7 +215,7 @@ def _step(model: Model, search: Search, side: float, scratch: Array, row: int) -
         descending, root - slope, 2.0 * bend
     )
     trial = y + step
-    settled = abs(step) <= 2e-5 * larger(scale, abs(trial))
+    settled = abs(step) <= _SETTLED * larger(scale, abs(trial))
     inside = (trial >= smaller(allowed, forbidden)) & (trial <= larger(allowed, forbidden))
     y = where(active, where(inside | settled, trial, 0.5 * (allowed + forbidden)), y)
     return y, allowed, forbidden, active & ~settled
