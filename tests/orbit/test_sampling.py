@@ -140,7 +140,7 @@ def normalised(pot):
 )
 @pytest.mark.filterwarnings("ignore:'where' used without")  # galpy's SCF, called directly
 def test_values_are_pythons_whoever_computes_them(make, in_c):
-    pot, R, z = make(), np.array([0.02, 0.9, 30.0]), np.array([0.01, -0.4, 0.0])
+    pot, R, z = make(), np.array([0.02, 0.9, 30.0]), np.array([0.01, -0.4, 2.0])
     described = examine(pot)
     assert described.parts[0].uses_c("R") == in_c
     expected = [
