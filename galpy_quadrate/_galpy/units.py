@@ -70,6 +70,7 @@ def documents_units(function: Function) -> Function:
         later = re.search(r"\n(Raises|Warns|See Also|Notes|Examples)\n-", text)
         cut = later.start() if later else len(text)
         function.__doc__ = text[:cut] + _KEYWORDS + text[cut:]
+    function.__annotations__.pop("units", None)  # a private type, which help() would show
     return function
 
 

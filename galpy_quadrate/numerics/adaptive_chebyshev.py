@@ -30,8 +30,8 @@ def fit_panels(
     its error is only rounding, or below `tolerance`, or below `noisiest` and no longer falling.
     Errors are relative to the greatest value in the panel plus `floor`.
     """
-    low, high, earlier = breaks[:-1], breaks[1:], np.inf
-    pieces = []
+    low, high, earlier = breaks[:-1], breaks[1:], np.array(np.inf)
+    pieces: list[tuple[Any, ...]] = []
     while low.size:
         middle, width = (low + high) / 2, high - low
         values = function((middle + NODES[:, None] * width / 2).ravel())

@@ -1,8 +1,13 @@
-"""The closed forms of Lynden-Bell & Jin (2008), MNRAS 386, 245, as plain NumPy functions.
+r"""The closed forms of Lynden-Bell & Jin (2008), MNRAS 386, 245, as plain NumPy functions.
 
-The potential is Phi = -A r^-alpha. alpha = 0 stands for A ln r, and alpha < 0 for the positive
-powers, which the map S1 reaches. Arguments broadcast, NaN propagates, and there are no units.
-Equations are cited by their labels in the paper's source, arXiv:0711.3491.
+A bound orbit in the potential :math:`\Phi = -A r^{-\alpha}` is written as
+
+.. math:: (\ell/r)^k = 1 + e \cos\eta, \qquad \eta \simeq m\phi, \qquad k = 2 - \alpha.
+
+h is its angular momentum and :math:`u = h^2/(A r^k)`. alpha = 0 stands for :math:`A \ln r`, and
+alpha < 0 for the positive powers, which have k = 2 and take their q = m/k from the power that the
+map S1 sends to them, their partner. Arguments broadcast, NaN propagates, and there are no units:
+any with G = 1 will do. Equations have the numbers printed in the paper, arXiv:0711.3491.
 """
 
 from .abelian import quadrate

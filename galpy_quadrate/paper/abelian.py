@@ -1,5 +1,7 @@
 """The general method: Abelian integrals between two simple zeros (Section 1, Appendix A)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -26,10 +28,12 @@ def quadrate(
     weight: Function | None = None,
     method: str = "converged",
 ) -> Array:
-    """The integral of weight(u) du/sqrt(S(u)) from one simple zero of S to the next.
+    r"""The integral of weight(u) du/sqrt(S(u)) from one simple zero of S to the next.
 
-    With u = ubar + (up - ubar) cos(eta) and Q = S/((up - u)(u - ua)), this is the integral of
-    weight/sqrt(Q) over eta from 0 to pi, in which nothing is singular.
+    .. math:: \int_{u_a}^{u_p} \frac{w\, du}{\sqrt{S}} = \int_0^\pi \frac{w\, d\eta}{\sqrt{Q}},
+        \qquad Q = \frac{S}{(u_p - u)(u - u_a)}
+
+    Here :math:`u = \bar{u} + (u_p - \bar{u}) \cos\eta`, and nothing on the right is singular.
 
     Parameters
     ----------
@@ -40,15 +44,29 @@ def quadrate(
         The zeros, with ``ua < up``.
     weight : callable, optional
         A smooth function of u; 1 by default.
-    method : str
+    method : str, optional
         "converged" refines until only the rounding in S is left. "first-order" replaces Q by the
-        constant q^2 of the paper's 8-point average (eq22).
+        constant q^2 of the paper's 8-point average (eq. 23).
+
+    Returns
+    -------
+    float or ndarray
+        The integral, with the shape of the limits.
 
     Raises
     ------
     ValueError
         If the limits are not neighbouring simple zeros of S, or six digits cannot be had. Among
         arrays of limits, those that fail give NaN and a warning.
+
+    Examples
+    --------
+    The period of a pendulum that swings through a right angle each way:
+
+    >>> import numpy as np
+    >>> from galpy_quadrate import quadrate
+    >>> 2 * quadrate(lambda theta: 2 * np.cos(theta), -np.pi / 2, np.pi / 2)
+    7.4162987
     """
     check_choice("method", method, ("converged", "first-order"))
     ua, up = np.broadcast_arrays(as_floats("ua", ua), as_floats("up", up))
@@ -126,7 +144,7 @@ def _mean_over_phase(function: Function, ua: Array, up: Array) -> tuple[Array, A
 
 
 def _eight_point_q(Q: Function, ua: Array, up: Array) -> Array:
-    """eq22. At u_p, where Q is 0/0, its limit is extrapolated from Chebyshev points."""
+    """eq. 23. At u_p, where Q is 0/0, its limit is extrapolated from Chebyshev points."""
     inside = Q(ua + (up - ua) * (1 + _column(NODES[1:], ua)) / 2)
     near_end = Q(up - (up - ua) * _END_REACH * _column(np.sin(_END_NODES / 2) ** 2, ua))
     barycentric = (-1.0) ** np.arange(_END_NODES.size) / np.tan(_END_NODES / 2)

@@ -4,6 +4,9 @@ Inside this package an orbit's shape is its `spread`, artanh(e) = ln(u_p/u_a)/2,
 digits both where e is tiny and where e rounds to 1.
 """
 
+from __future__ import annotations
+
+import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -17,12 +20,41 @@ from ..core.jit import Array
 
 METHODS = ("epicyclic", "moment", "moment-4/3", "4-point", "8-point", "perturbed")
 
+# What `formula` writes for {parameters} in a docstring: each argument's type and meaning.
+_GLOSSARY = {
+    "alpha": ("array_like", "The power in Phi = -A r^-alpha, below 2; 0 is the logarithm."),
+    "A": ("array_like, optional", "The amplitude; by default 1, or -1 where alpha < 0."),
+    "e": ("array_like or Eccentricity", "The paper's eccentricity, from 0 to 1."),
+    "ell": ("array_like", "The radius at which the phase eta is pi/2."),
+    "eta": ("array_like", "The phase in radians: 0 at pericentre, pi at apocentre, not wrapped."),
+    "phi": ("array_like", "The azimuth from pericentre, in radians."),
+    "t": ("array_like", "The time from pericentre, in units of ell^2/h."),
+    "r": ("array_like", "The radius."),
+    "rperi": ("array_like", "The radius of pericentre."),
+    "rap": ("array_like", "The radius of apocentre."),
+    "b": ("array_like", "The impact parameter, which exceeds rperi."),
+    "energy": ("array_like", "The energy per unit mass."),
+    "h": ("array_like", "The angular momentum per unit mass."),
+    "u": ("array_like", "h^2/(A r^k)."),
+    "E": ("array_like", "The dimensionless energy, as from `unbound_E`."),
+    "g": ("array_like", "Minus the dimensionless energy, from 0 to its circular value."),
+    "position": ("array_like", "Cartesian, along the last axis."),
+    "velocity": ("array_like", "Cartesian, along the last axis."),
+    "method": ("str, optional", "How q = m/k is estimated: one of ``METHODS``; see `m`."),
+    "form": ("str, optional", "Which unbound orbit is used; see `deflection`."),
+    "repaired": ("bool, optional", "Match the values of S in place of its slopes."),
+}
 P = ParamSpec("P")
 T = TypeVar("T")
 
 
 def formula(function: Callable[P, T]) -> Callable[P, T]:
     """Return scalars for scalars, and keep NumPy quiet about the branches that `where` drops."""
+    doc = inspect.cleandoc(function.__doc__ or "")
+    if "{parameters}" in doc:
+        names = [name for name in inspect.signature(function).parameters if name != "cls"]
+        entries = "".join("\n{} : {}\n    {}".format(name, *_GLOSSARY[name]) for name in names)
+        function.__doc__ = doc.replace("{parameters}", f"Parameters\n----------{entries}")
 
     def unwrap(value: Any) -> Any:
         return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
@@ -40,14 +72,35 @@ def formula(function: Callable[P, T]) -> Callable[P, T]:
 
 @dataclass(frozen=True, eq=False)
 class Eccentricity:
-    """An eccentricity held as artanh(e), to pass for `e` where a float would round to 1."""
+    """An eccentricity held as artanh(e), to pass for ``e`` where a float would round to 1.
+
+    Parameters
+    ----------
+    artanh : array_like
+        artanh(e), which is (k/2) ln(r_a/r_p).
+
+    Examples
+    --------
+    >>> from galpy_quadrate import paper
+    >>> e = paper.Eccentricity.from_apsides(0.05, 1.0, 1e20)
+    >>> float(e), paper.m(0.05, e), paper.m(0.05, 1.0)
+    (1.0, 1.944325, 1.95)
+    """
 
     artanh: ArrayLike
 
     @classmethod
     @formula
-    def from_apsides(cls, alpha: ArrayLike, rperi: ArrayLike, rap: ArrayLike) -> "Eccentricity":
-        """The eccentricity of the orbit between these radii (eq2)."""
+    def from_apsides(cls, alpha: ArrayLike, rperi: ArrayLike, rap: ArrayLike) -> Eccentricity:
+        """The eccentricity of the orbit between two radii (eq. 2).
+
+        {parameters}
+
+        Returns
+        -------
+        Eccentricity
+            With all its digits, however far apart the radii are.
+        """
         rperi, rap = as_positive("rperi", rperi), as_floats("rap", rap)
         require(rap < rperi, rap, "rap must be at least rperi")
         return cls(k_of(as_alpha(alpha)) / 2 * np.log1p((rap - rperi) / rperi))

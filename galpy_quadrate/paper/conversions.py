@@ -1,5 +1,7 @@
 """(ell, e), the apsides, and (energy, h), each from the others."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
@@ -26,7 +28,17 @@ _ROUNDING = 16 * np.finfo(float).eps
 
 @formula
 def apsides(alpha: ArrayLike, ell: ArrayLike, e: ArrayLike) -> tuple[Array, Array]:
-    """(r_p, r_a) = ell (1 + e)^(-1/k), ell (1 - e)^(-1/k) (eq1)."""
+    r"""The turning points of the orbit with these elements (eq. 1).
+
+    .. math:: r_p = \ell\, (1 + e)^{-1/k}, \qquad r_a = \ell\, (1 - e)^{-1/k}
+
+    {parameters}
+
+    Returns
+    -------
+    rperi, rap : float or ndarray
+        In the units of ``ell``.
+    """
     alpha, spread = as_shape(alpha, e)
     k = k_of(alpha)
     rperi = as_positive("ell", ell) * (1 + np.tanh(spread)) ** (-1 / k)
@@ -37,7 +49,24 @@ def apsides(alpha: ArrayLike, ell: ArrayLike, e: ArrayLike) -> tuple[Array, Arra
 def elements_from_apsides(
     alpha: ArrayLike, rperi: ArrayLike, rap: ArrayLike
 ) -> tuple[Array, Array]:
-    """(ell, e), where ell^-k and e ell^-k are the mean and half the range of r^-k (eq2, eq3)."""
+    r"""The elements of the orbit between two radii (eqs. 2 and 3).
+
+    .. math:: \ell^{-k} = \frac{r_p^{-k} + r_a^{-k}}{2}, \qquad
+        e = \frac{r_a^k - r_p^k}{r_a^k + r_p^k}
+
+    {parameters}
+
+    Returns
+    -------
+    ell, e : float or ndarray
+        ``ell`` is in the units of the radii.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import paper
+    >>> paper.elements_from_apsides(0.55, 1.0, 3.0)
+    (1.419621, 0.662072)
+    """
     e = np.asarray(Eccentricity.from_apsides(alpha, rperi, rap))
     return as_floats("rperi", rperi) * (1 + e) ** (1 / k_of(as_alpha(alpha))), e
 
@@ -46,10 +75,25 @@ def elements_from_apsides(
 def energy_and_h(
     alpha: ArrayLike, ell: ArrayLike, e: ArrayLike, A: ArrayLike | None = None
 ) -> tuple[Array, Array]:
-    """The energy and angular momentum in Phi = -A r^-alpha (eq17, eq18).
+    r"""The exact energy and angular momentum of the orbit with these elements (eqs. 17 and 18).
 
-    At alpha = 0 the potential is A ln r, so that A = V^2 (eq29, eq31). The default A is 1, or -1
-    for positive powers, which need A < 0 to attract.
+    .. math:: h^2 = 2\, \frac{\Phi(r_a) - \Phi(r_p)}{r_p^{-2} - r_a^{-2}}, \qquad
+        \varepsilon = \Phi(r_p) + \frac{h^2}{2 r_p^2}
+
+    At alpha = 0 the potential is A ln r, so that A is the squared circular speed (eqs. 31 and 33).
+
+    {parameters}
+
+    Returns
+    -------
+    energy, h : float or ndarray
+        Per unit mass, in the units of ``A`` and ``ell``.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import paper
+    >>> paper.energy_and_h(1.0, 1.0, 0.6)
+    (-0.320000, 1.000000)
     """
     rperi, rap = apsides(alpha, ell, e)
     alpha, spread = as_shape(alpha, e)
@@ -66,9 +110,21 @@ def energy_and_h(
 def elements_from_energy(
     alpha: ArrayLike, energy: ArrayLike, h: ArrayLike, A: ArrayLike | None = None
 ) -> tuple[Array, Array]:
-    """(ell, e): the inverse of `energy_and_h`, through g(e) and eq17.
+    """The elements of a bound orbit: the inverse of `energy_and_h`, through `g` and eq. 17.
 
     The energy fixes a small e only to about 1e-16/e; `orbit_from_state` does not have that limit.
+
+    {parameters}
+
+    Returns
+    -------
+    ell, e : float or ndarray
+        ``ell`` is in the length unit of the arguments.
+
+    Raises
+    ------
+    ValueError
+        If no bound orbit has this energy and h. If others do, it is NaN, with a warning.
     """
     alpha, energy, h = as_alpha(alpha), as_floats("energy", energy), as_positive("h", h)
     A = as_amplitude(alpha, A)
@@ -88,9 +144,19 @@ def elements_from_energy(
 
 @formula
 def ubar(alpha: ArrayLike, e: ArrayLike) -> Array:
-    """The mean of u = h^2/(A r^k) at the two apsides (eq17; eq30 at alpha = 0).
+    r"""The mean of u at the two apsides (eq. 17; eq. 32 in the logarithmic potential).
+
+    .. math:: \bar{u} = 2\, \frac{(1 + e)^{\alpha/k} - (1 - e)^{\alpha/k}}
+        {(1 + e)^{2/k} - (1 - e)^{2/k}}
 
     A positive power has the value of its S1 partner.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        Dimensionless.
     """
     alpha, spread = as_shape(alpha, e)
     alpha = s1_partner(alpha)
@@ -100,10 +166,19 @@ def ubar(alpha: ArrayLike, e: ArrayLike) -> Array:
 
 @formula
 def g(alpha: ArrayLike, e: ArrayLike) -> Array:
-    """Minus the dimensionless energy, -E = -(energy/A) (h^2/A)^(alpha/k) (eq19).
+    r"""Minus the dimensionless energy, as a function of the eccentricity (eq. 19).
+
+    .. math:: g(e) = -E = -\frac{\varepsilon}{A} \left( \frac{h^2}{A} \right)^{\alpha/k}
 
     It is (1 - e^2)/2 for Kepler and 1 for the logarithm. A positive power has the value of its S1
     partner.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        Dimensionless.
     """
     alpha, spread = as_shape(alpha, e)
     alpha = s1_partner(alpha)
@@ -113,7 +188,15 @@ def g(alpha: ArrayLike, e: ArrayLike) -> Array:
 
 @formula
 def g_inverse(alpha: ArrayLike, g: ArrayLike) -> Array:
-    """The eccentricity at which g(e) has this value."""
+    """The eccentricity at which `g` has a value (eq. 19), for any alpha but 0.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        e.
+    """
     alpha, g = s1_partner(as_alpha(alpha)), as_floats("g", g)
     require(
         alpha == 0,
@@ -131,7 +214,7 @@ def g_inverse(alpha: ArrayLike, g: ArrayLike) -> Array:
 
 
 def _circular_g(alpha: Array) -> Array:
-    """-E_c (eq9)."""
+    """-E_c (eq. 9)."""
     return k_of(alpha) / 2 * alpha ** gamma_of(alpha)
 
 
@@ -146,19 +229,19 @@ def attraction(alpha: Array, A: Array) -> Array:
 
 
 def pericentre_excess(alpha: Array, spread: Array) -> Array:
-    """The squared ratio of the speed at pericentre to the circular speed there (eq17)."""
+    """The squared ratio of the speed at pericentre to the circular speed there (eq. 17)."""
     log_ratio = 2 * spread / k_of(alpha)
     return np.where(spread == 0, 1.0, decay(alpha, log_ratio) / decay(2.0, log_ratio))
 
 
 def ell_of(alpha: Array, A: Array, h: Array, spread: Array) -> Array:
-    """ell from h and e (eq17)."""
+    """ell from h and e (eq. 17)."""
     rperi = (h * h / (attraction(alpha, A) * pericentre_excess(alpha, spread))) ** (1 / (2 - alpha))
     return rperi * (1 + np.tanh(spread)) ** (1 / k_of(alpha))
 
 
 def energy_level(alpha: Array, spread: Array) -> Array:
-    """-ln(E/E_c)/alpha: eq19 in a form that holds its digits for every alpha and e.
+    """-ln(E/E_c)/alpha: eq. 19 in a form that holds its digits for every alpha and e.
 
     It is the logarithm of the ratio of the radii of two circular orbits, the one with this orbit's
     energy and the one with its angular momentum.

@@ -4,6 +4,8 @@ This quadratic does not have the zeros of S, so the method has its own e and ell
 takes everything from its S1 partner.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from .conversions import energy_level, pericentre_excess, s1_partner
 
 
 class Epicycle(NamedTuple):
-    spread: Array  # artanh of the e of eq13
+    spread: Array  # artanh of the e of eq. 13
     ell: Array  # in units of the true ell
     pericentre_rate: Array  # d ln u_p/d(energy level)
     apocentre_rate: Array  # -d ln u_a/d(energy level)
@@ -24,7 +26,17 @@ class Epicycle(NamedTuple):
 
 @formula
 def Delta(alpha: ArrayLike, e: ArrayLike) -> Array:
-    """1 - E/E_c: 0 on a circular orbit and 1 at the energy of escape (eq9, eq10)."""
+    r"""How far the energy is from the circular orbit's, at the same h (eqs. 9 and 10).
+
+    .. math:: \Delta = 1 - \frac{E}{E_c}, \qquad E_c = -\frac{k}{2}\, \alpha^{\alpha/k}
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        0 on a circular orbit, and 1 at the energy of escape.
+    """
     alpha, spread = as_shape(alpha, e)
     alpha = s1_partner(alpha)
     return -np.expm1(-_fall(alpha, spread))
@@ -32,27 +44,38 @@ def Delta(alpha: ArrayLike, e: ArrayLike) -> Array:
 
 @formula
 def epicyclic_elements(alpha: ArrayLike, e: ArrayLike) -> tuple[Array, Array]:
-    """The (ell, e) that eq12 and eq13 give to the orbit with ell = 1 and true eccentricity e."""
+    """The elements that the expansion about the circular orbit gives (eqs. 12 and 13).
+
+    They differ from the true ones, which are 1 and ``e``, because that quadratic does not have the
+    zeros of S.
+
+    {parameters}
+
+    Returns
+    -------
+    ell, e : float or ndarray
+        ``ell`` is in units of the true one.
+    """
     orbit = epicycle(*as_shape(alpha, e))
     return orbit.ell, np.tanh(orbit.spread)
 
 
 def epicyclic_log_q(alpha: Array, spread: Array) -> Array:
-    """q^2 = (1 + Delta (k - 1))/k (eq11)."""
+    """q^2 = (1 + Delta (k - 1))/k (eq. 11)."""
     alpha = s1_partner(alpha)
     return np.log1p(np.exp(-_fall(alpha, spread)) * (alpha - 1) / (2 - alpha)) / 2
 
 
 def epicycle(alpha: Array, spread: Array) -> Epicycle:
-    """The zeros of eq12, with u in units of its circular value, which lets alpha be 0."""
+    """The zeros of eq. 12, with u in units of its circular value, which lets alpha be 0."""
     power = k_of(alpha)
     alpha = s1_partner(alpha)
     k = 2 - alpha
     q2 = np.exp(2 * epicyclic_log_q(alpha, spread))
     delta = decay(alpha, energy_level(alpha, spread))  # Delta/alpha
     remaining = np.exp(-_fall(alpha, spread))  # 1 - Delta
-    shift = (k - 1) * delta / q2  # ubar - 1 (eq12)
-    amplitude = np.sqrt(delta * (k * q2 + delta * (k - 1) ** 2)) / q2  # e ubar (eq13)
+    shift = (k - 1) * delta / q2  # ubar - 1 (eq. 12)
+    amplitude = np.sqrt(delta * (k * q2 + delta * (k - 1) ** 2)) / q2  # e ubar (eq. 13)
     u_p = 1 + shift + amplitude
     true_ubar = pericentre_excess(alpha, spread) / (1 + np.tanh(spread))
     escaping = np.isinf(spread)

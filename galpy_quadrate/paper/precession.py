@@ -1,5 +1,7 @@
 """m in (ell/r)^k = 1 + e cos(m phi), by each of the paper's estimates of q = m/k."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
@@ -23,31 +25,72 @@ _MOMENT_POWERS = {"moment": 3 / 2, "moment-4/3": 4 / 3}
 
 @formula
 def k(alpha: ArrayLike) -> Array:
-    """The power in (ell/r)^k: 2 - alpha, and 2 for the logarithm and for positive powers."""
+    """The power of the radius in the orbit's formula (eq. 1).
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        2 - alpha, and 2 for the logarithm and for positive powers.
+    """
     return k_of(as_alpha(alpha))
 
 
 @formula
 def q(alpha: ArrayLike, e: ArrayLike, method: str = "8-point") -> Array:
-    """q in S(u) ~ q^2 (u_p - u)(u - u_a) (eq20). See `m` for the methods."""
+    r"""The constant that makes a quadratic stand in for `S` (eq. 20).
+
+    .. math:: S(u) \simeq q^2 (u_p - u)(u - u_a)
+
+    ``method`` may also be "converged", for the q that gives the true precession.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        m/k, which is 1 for Kepler, the harmonic potential and e = 1.
+    """
     check_choice("method", method, (*METHODS, "converged"))
     return np.exp(log_q(*as_shape(alpha, e), method))
 
 
 @formula
 def m(alpha: ArrayLike, e: ArrayLike, method: str = "8-point") -> Array:
-    """m = k q: the azimuth gains 2 pi/m from one pericentre to the next.
+    r"""The rate of the radial phase: the azimuth gains 2 pi/m from one pericentre to the next.
 
-    Parameters
-    ----------
-    alpha : array_like
-        The power in Phi = -A r^-alpha, below 2. Zero is the logarithmic potential; negative values
-        are the positive powers, reached through the map S1.
-    e : array_like or Eccentricity
-        From 0 to 1.
-    method : str
-        "epicyclic" (eq11), "moment" (eq21, eq34), "moment-4/3" (after eq21), "4-point", "8-point"
-        (eq22), "perturbed" (whose m is the 8-point one) or "converged", the true value.
+    .. math:: (\ell/r)^k = 1 + e \cos m\phi, \qquad m = k q
+
+    The methods are estimates of `q`:
+
+    "epicyclic"
+        From the expansion about the circular orbit (eq. 11).
+    "moment"
+        Matches the integral of S weighted by u^(-3/2) (eq. 22; eq. 35 in the logarithm).
+    "moment-4/3"
+        The same with the weight u^(-4/3) (after eq. 22).
+    "4-point", "8-point"
+        1/q is an average over that many phases (eq. 23; eqs. 39 and 40 in the logarithm).
+    "perturbed"
+        The 8-point m, with Appendix A's corrections to the path.
+    "converged"
+        The true value. Only `m` and `q` accept it.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        Dimensionless: 1 for Kepler, and 2 for the harmonic potential.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import paper
+    >>> paper.m(0.25, [0.3, 0.9])
+    array([1.32588962, 1.38308277])
+    >>> paper.m(0.25, [0.3, 0.9], "converged")
+    array([1.3257722 , 1.38238559])
     """
     return k(alpha) * q(alpha, e, method)
 
@@ -64,12 +107,12 @@ def log_q(alpha: Array, spread: Array, method: str) -> Array:
 
 
 def point_samples(alpha: Array, spread: Array) -> Array:
-    """Q - 1 at the points of eq22, on a new first axis."""
+    """Q - 1 at the points of eq. 23, on a new first axis."""
     return np.array([remainder_at(gamma_of(alpha), spread, node) for node in NODES])
 
 
 def log_q_from_samples(samples: Array, method: str) -> Array:
-    """ln q, where 1/q is the mean of Q^(-1/2) (eq22); `samples` is Q - 1 at `NODES` on axis 0."""
+    """ln q, where 1/q is the mean of Q^(-1/2) (eq. 23); `samples` is Q - 1 at `NODES` on axis 0."""
     return -np.log1p(np.tensordot(_WEIGHTS[method], np.expm1(-np.log1p(samples) / 2), 1))
 
 
@@ -81,7 +124,7 @@ def fourier_terms(samples: Array) -> Array:
 
 
 def _moment_log_q(gamma: Array, spread: Array, power: float) -> Array:
-    """The q for which S and the quadratic have the same integral against u^-power (eq21, eq34).
+    """The q for which S and the quadratic have the same integral against u^-power (eq. 22, eq. 35).
 
     With n = 2 - power and N(j) = sinh(j artanh e)/j, integration by parts gives
 

@@ -6,6 +6,8 @@ Every estimate of q^2 is some average of Q. In a power law Q depends only on gam
 eta. The functions here return Q - 1, which is 0 for Kepler and at the energy of escape.
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
@@ -21,9 +23,19 @@ _SERIES_TERMS = 17
 
 @formula
 def S(alpha: ArrayLike, e: ArrayLike, u: ArrayLike) -> Array:
-    """S(u) = 2 E u^sigma + 2u - u^2, where k dphi = -du/sqrt(S) (eq8; eq32 at alpha = 0).
+    r"""The function whose root gives the azimuth (eq. 8; eq. 34 in the logarithmic potential).
 
-    A positive power has the function of its S1 partner.
+    .. math:: k\, d\phi = -\frac{du}{\sqrt{S}}, \qquad S(u) = 2 E u^\sigma + 2u - u^2, \qquad
+        \sigma = \frac{2(k - 1)}{k}
+
+    E is the dimensionless energy, minus `g`. A positive power has the function of its S1 partner.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        Dimensionless, and positive between the apsides.
     """
     middle, u = ubar(alpha, e), as_floats("u", u)
     require(u <= 0, u, "u must be positive")

@@ -1,4 +1,6 @@
-"""The path of a bound orbit: eq1, with the four Fourier terms of Appendix A if asked for."""
+"""The path of a bound orbit: eq. 1, with the four Fourier terms of Appendix A if asked for."""
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -68,13 +70,37 @@ def shape_of(alpha: Array, spread: Array, method: str) -> Shape:
 
 @formula
 def perturbation_coefficients(alpha: ArrayLike, e: ArrayLike) -> Array:
-    """a_1 to a_4 of Appendix A, along a new first axis."""
+    r"""The four Fourier terms that correct the path (eqs. A10 to A13, with a_4 corrected).
+
+    .. math:: m\phi = \eta + \sum_{n=1}^{4} \frac{a_n}{n} \sin n\eta
+
+    {parameters}
+
+    Returns
+    -------
+    ndarray
+        a_1 to a_4, along a new first axis.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import paper
+    >>> paper.perturbation_coefficients(0.25, 0.6)
+    array([-0.09167116,  0.02255629, -0.00616325,  0.00146448])
+    """
     return fourier_terms(point_samples(*as_shape(alpha, e)))
 
 
 @formula
 def azimuth(alpha: ArrayLike, e: ArrayLike, eta: ArrayLike, method: str = "8-point") -> Array:
-    """phi at phase eta: eta/m (eq14), or the last equation of Appendix A if "perturbed"."""
+    """The azimuth at a phase: eta/m (eq. 14), or with `perturbation_coefficients` if "perturbed".
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        From pericentre, in radians.
+    """
     return shape_of(*as_shape(alpha, e), method).azimuth(as_floats("eta", eta))
 
 
@@ -82,13 +108,37 @@ def azimuth(alpha: ArrayLike, e: ArrayLike, eta: ArrayLike, method: str = "8-poi
 def phase_at_azimuth(
     alpha: ArrayLike, e: ArrayLike, phi: ArrayLike, method: str = "8-point"
 ) -> Array:
-    """The inverse of `azimuth`, over any number of turns."""
+    """The phase at an azimuth: the inverse of `azimuth`, over any number of turns.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        eta in radians, not wrapped.
+    """
     return shape_of(*as_shape(alpha, e), method).phase(as_floats("phi", phi))
 
 
 @formula
 def radius(alpha: ArrayLike, e: ArrayLike, phi: ArrayLike, method: str = "8-point") -> Array:
-    """r/ell at azimuth phi from pericentre (eq1). At e = 1 it is NaN past the asymptotes."""
+    r"""The radius at an azimuth from pericentre (eq. 1).
+
+    .. math:: r/\ell = (1 + e \cos m\phi)^{-1/k}
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        In units of ell. At e = 1 it is NaN past the asymptotes.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import paper
+    >>> paper.radius(0.5, 0.6, [0.0, 1.0, 2.0])
+    array([0.73100443, 0.88759876, 1.53106047])
+    """
     shape = shape_of(*as_shape(alpha, e), method)
     return shape.radius(shape.phase(as_floats("phi", phi)))
 
@@ -97,7 +147,19 @@ def radius(alpha: ArrayLike, e: ArrayLike, phi: ArrayLike, method: str = "8-poin
 def radial_velocity(
     alpha: ArrayLike, e: ArrayLike, eta: ArrayLike, method: str = "8-point"
 ) -> Array:
-    """dr/dt at phase eta in units of h/ell (eq24), divided by 1 + p(eta) if "perturbed"."""
+    r"""The radial velocity at a phase (eq. 25).
+
+    .. math:: v_r = q\, \frac{h}{\ell}\, e \sin\eta\, (1 + e \cos\eta)^{1/k - 1}
+
+    If "perturbed" it is divided by :math:`m\, d\phi/d\eta`.
+
+    {parameters}
+
+    Returns
+    -------
+    float or ndarray
+        In units of h/ell.
+    """
     shape, eta = shape_of(*as_shape(alpha, e), method), as_floats("eta", eta)
     swing = np.tanh(shape.spread) * np.sin(eta) * shape.scaled_u(eta) ** (1 / shape.k - 1)
     escaped = np.isinf(shape.spread) & (abs(eta) == np.pi)

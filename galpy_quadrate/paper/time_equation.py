@@ -2,7 +2,7 @@
 
     r^k = r_p^k cos^2(chi/2) + r_a^k sin^2(chi/2)
 
-chi is the eccentric anomaly when k = 1, and the chi of eq38 in the logarithmic potential.
+chi is the eccentric anomaly when k = 1, and the chi of eq. 43 in the logarithmic potential.
 """
 
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def phase_of_anomaly(spread: Array, chi: Array) -> Array:
 
 
 def action_integral(spread: Array, chi: Array) -> Array:
-    """The bracket of eq26: (chi + e sin chi)/sqrt(1 - e^2) - eta."""
+    """The bracket of eq. 28: (chi + e sin chi)/sqrt(1 - e^2) - eta."""
     spread, (turns, chi) = np.broadcast_arrays(spread, chi)[0], split_turns(chi)
     e, eta = np.asarray(np.tanh(spread)), np.asarray(phase_of_anomaly(spread, chi))
     result = np.array(np.cosh(spread) * (chi + e * np.sin(chi)) - eta)
@@ -52,9 +52,9 @@ def action_integral(spread: Array, chi: Array) -> Array:
 
 
 class TimeEquation(NamedTuple):
-    """t = near (chi + sin chi) + far (chi - sin chi) + drift times the bracket of eq26.
+    """t = near (chi + sin chi) + far (chi - sin chi) + drift times the bracket of eq. 28.
 
-    This is eq28, taken at fixed r and h: the three terms come from the pericentre, the apocentre
+    This is eq. 30, taken at fixed r and h: the three terms come from the pericentre, the apocentre
     and q changing with the energy.
     """
 
@@ -90,7 +90,7 @@ def apsis_rates(shape: Shape, at_pericentre: Array, at_apocentre: Array) -> tupl
 def time_equation_from_rates(
     shape: Shape, pericentre: Array, apocentre: Array, q_rate: Array
 ) -> TimeEquation:
-    """eq28 at h = 1, from the `apsis_rates` and d ln q/d(energy)."""
+    """eq. 30 at h = 1, from the `apsis_rates` and d ln q/d(energy)."""
     scale = shape.q / shape.k
     reach = scale * np.sinh(np.maximum(shape.spread, TINY_SPREAD)) / 2
     return _forward_only(
@@ -99,13 +99,13 @@ def time_equation_from_rates(
 
 
 def _forward_only(clock: TimeEquation) -> TimeEquation:
-    """Stop eq28 from running backwards, as it does on very eccentric orbits when alpha > 1.
+    """Stop eq. 30 from running backwards, as it does on very eccentric orbits when alpha > 1.
 
     There q falls with the energy, and the drift term can outweigh the others part of the way round.
     Just enough of it is moved to the apocentre's term, which leaves the period as it is.
     """
     spread, near, far, drift = clock
-    cycle = 2 * np.sinh(spread / 2) ** 2  # what the bracket of eq26 gains per radian
+    cycle = 2 * np.sinh(spread / 2) ** 2  # what the bracket of eq. 28 gains per radian
     a, b = np.sqrt(near * (1 + np.tanh(spread))), np.sqrt(2 / (1 + np.exp(2 * spread)))
     # dt/dchi > 0 everywhere as long as -drift cycle < share (a + b sqrt(far))^2.
     share = _STALL / (2 + 2 / np.cosh(spread))
@@ -128,7 +128,7 @@ def time_equation_of(alpha: Array, spread: Array, shape: Shape, method: str) -> 
         shape = shape._replace(spread=epicycle(alpha, spread).spread)
         pericentre, apocentre = _epicyclic_rates(alpha, spread, pericentre, apocentre)
     clock = time_equation_from_rates(shape, pericentre, apocentre, slope * spread_rate)
-    # For the logarithm the paper integrates dr/(dr/dt) instead, and chi is uniform in time (eq36).
+    # For the logarithm the paper integrates dr/(dr/dt) instead, so chi is uniform in time (eq. 41).
     uniform = shape.ell**2 * np.cosh(shape.spread) / (4 * shape.q)
     logarithmic = TimeEquation(shape.spread, uniform, uniform, np.zeros_like(uniform))
     return TimeEquation(*np.where(alpha == 0, logarithmic, clock))
@@ -146,7 +146,7 @@ def _epicyclic_rates(
     """The rates of the epicycle's own apsides, from the true ones."""
     partner = s1_partner(alpha)
     near, far = _true_rates(partner, spread)
-    # The partner's d(energy)/d(energy level) is alpha |energy|, here at ell = h = 1 (eq17, eq18).
+    # The partner's d(energy)/d(energy level) is alpha |energy|, here at ell = h = 1 (eqs. 17, 18).
     log_ratio = 2 * spread / k_of(partner)
     depth = np.expm1(-2 * spread) / np.expm1(-2 * log_ratio) * np.exp(-partner * log_ratio)
     depth *= (1 + np.tanh(spread)) ** (2 / k_of(partner)) / pericentre_excess(partner, spread)

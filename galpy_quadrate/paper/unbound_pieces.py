@@ -126,7 +126,7 @@ def pieces_of(alpha: Array, B: Array, form: str) -> UnboundPieces:
 
 
 def _one_piece(alpha: Array, B: Array) -> UnboundPieces:
-    """Sigma made exact at infinity, at pericentre and at twice that radius (eqB2)."""
+    """Sigma made exact at infinity, at pericentre and at twice that radius (eq. B2)."""
     k, zero = 2 - alpha, np.zeros_like(B)
     G = np.expm1(k * np.log(2)) * B
     return UnboundPieces(k, zero, zero + 1, zero, 2 * (1 + B), zero, 2 * (1 + G))
@@ -146,7 +146,7 @@ def _two_pieces(alpha: Array, B: Array, repaired: bool) -> UnboundPieces:
         middle, V = (J + u_p) / 2, 4 - J
         c1 = (S(middle) / (u_p - middle) - J * V / (u_p - J)) / (middle - J)
         c0, C2 = J * V / (u_p - J) - c1 * J, 2 ** (3 - alpha) - 4 + J
-    else:  # the value at u_p/2 (eqB5), the slopes at the junction (eqB4), and continuity (eqB3)
+    else:  # continuity (eq. B4), the slopes at the junction (eq. B5), the value at u_p/2 (eq. B6)
         y, slope = S(u_p / 2) / (u_p / 2), 2 * (sigma + 1 - J)
         c1 = (y + slope) / (3 * u_p / 2 - 2 * J)
         c0 = y - c1 * u_p / 2

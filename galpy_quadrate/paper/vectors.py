@@ -3,6 +3,8 @@
 Vectors are Cartesian, along the last axis.
 """
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -30,14 +32,22 @@ _ZERO_ENERGY = 16 * np.finfo(float).eps  # of the potential: what rounding leave
 
 
 class VectorOrbit(NamedTuple):
-    """An orbit as the paper describes it, at one moment."""
+    """An orbit as the paper describes it, at one moment. `orbit_from_state` returns one.
+
+    Attributes
+    ----------
+    alpha, ell, m : ndarray
+        The potential's power, and the orbit's size and rate of phase.
+    e, h, direction : ndarray
+        The eccentricity vector, the angular momentum, and the unit vector towards the particle.
+    """
 
     alpha: Array
     ell: Array
     m: Array
-    e: Array  # the eccentricity vector
-    h: Array  # the angular momentum
-    direction: Array  # the unit vector towards the particle
+    e: Array
+    h: Array
+    direction: Array
 
 
 def as_vectors(name: str, values: ArrayLike) -> Array:
@@ -55,10 +65,31 @@ def orbit_from_state(
     A: ArrayLike | None = None,
     method: str = "8-point",
 ) -> VectorOrbit:
-    """The bound orbit through one position and velocity in Phi = -A r^-alpha (after eq24).
+    """The bound orbit through one position and velocity (after eq. 25).
 
-    e comes from the energy, ell from eq17 and m from `method`. The orbit passes through the given
-    position with the given angular momentum; its radial velocity there is that of eq24.
+    e comes from the energy, ell from eq. 17 and m from ``method``. The orbit passes through the
+    given position with the given angular momentum; its radial velocity there is that of eq. 25.
+
+    {parameters}
+
+    Returns
+    -------
+    VectorOrbit
+        A named tuple (alpha, ell, m, e, h, direction), in the units of the arguments. The last
+        three are vectors: of eccentricity, of angular momentum, and towards the particle.
+
+    Raises
+    ------
+    ValueError
+        If the orbit is unbound or exactly radial. If others are not, it is NaN, with a warning.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from galpy_quadrate import paper
+    >>> orbit = paper.orbit_from_state(0.75, [0.8, -0.3, 0.5], [0.3, 0.6, -0.2])
+    >>> paper.position(orbit, np.pi)  # half a turn later
+    array([-0.44392726,  0.16647272, -0.27745454])
     """
     alpha = as_alpha(alpha)
     A = as_amplitude(alpha, A)
@@ -102,20 +133,64 @@ def orbit_from_state(
 
 @formula
 def eccentricity_vector(orbit: VectorOrbit, phi: ArrayLike) -> Array:
-    """The eccentricity vector, which turns by (1 - m) phi as the particle turns by phi."""
+    """The eccentricity vector, which turns by (1 - m) phi as the particle turns by phi (eq. 24).
+
+    Parameters
+    ----------
+    orbit : VectorOrbit
+        As from `orbit_from_state`.
+    phi : array_like
+        The angle through which the particle has since turned, in radians.
+
+    Returns
+    -------
+    ndarray
+        Cartesian along the last axis, and of length e.
+    """
     return _turned(orbit.e, orbit.h, (1 - orbit.m) * as_floats("phi", phi))
 
 
 @formula
 def position(orbit: VectorOrbit, phi: ArrayLike) -> Array:
-    """The position after turning by phi, from (ell/r)^k = 1 + e.r/r (eq23)."""
+    r"""The position after turning through an angle (eq. 24).
+
+    .. math:: (\ell/r)^k = 1 + \mathbf{e} \cdot \hat{\mathbf{r}}
+
+    Parameters
+    ----------
+    orbit : VectorOrbit
+        As from `orbit_from_state`.
+    phi : array_like
+        The angle through which the particle has since turned, in radians.
+
+    Returns
+    -------
+    ndarray
+        Cartesian along the last axis, in the units of ``orbit.ell``.
+    """
     direction, _, r = _geometry(orbit, phi)
     return r * direction
 
 
 @formula
 def velocity(orbit: VectorOrbit, phi: ArrayLike) -> Array:
-    """The velocity after turning by phi (eq24)."""
+    r"""The velocity after turning through an angle (eq. 25).
+
+    .. math:: \mathbf{v} = \frac{1}{r} \left[ \mathbf{h} \times \hat{\mathbf{r}} + q\, (r/\ell)^k\,
+        \mathbf{h} \cdot (\mathbf{e} \times \hat{\mathbf{r}})\, \hat{\mathbf{r}} \right]
+
+    Parameters
+    ----------
+    orbit : VectorOrbit
+        As from `orbit_from_state`.
+    phi : array_like
+        The angle through which the particle has since turned, in radians.
+
+    Returns
+    -------
+    ndarray
+        Cartesian along the last axis, in the units of ``orbit.h`` over ``orbit.ell``.
+    """
     direction, e, r = _geometry(orbit, phi)
     k, q = k_of(orbit.alpha)[..., None], (orbit.m / k_of(orbit.alpha))[..., None]
     swing = np.sum(orbit.h * np.cross(e, direction), axis=-1, keepdims=True)

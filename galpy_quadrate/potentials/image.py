@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from .._galpy.midplane import Midplane
-from .._galpy.units import Output, Scales
+from .._galpy.units import Output, Scales, documents_units
 from ..core.lazy import lazy
 from ..transforms.energy_equation import EnergyEquation, RadialState, forbidden_range, radial_range
 from ..transforms.group import Transformation
@@ -28,7 +28,7 @@ class Transformable:
 
 
 class Image(Transformable):
-    """What `Transformation.apply` returns. Units and their keywords are galpy's.
+    """An orbit's image under a transformation, as `Transformation.apply` returns it.
 
     The image starts in the source's direction from the centre, and moves in the same plane and
     sense. Times and azimuths count from the two initial states. For a region that the source
@@ -37,6 +37,7 @@ class Image(Transformable):
     Attributes
     ----------
     pot : TransformedPotential
+        The potential in which the image moves.
     real : bool
         Whether the angular momentum is real. If not, there is no `orbit` and no `azimuth`.
     """
@@ -73,8 +74,20 @@ class Image(Transformable):
         self._check_real("no galpy Orbit")
         return self._plane.orbit(self._state, self._scales)
 
+    @documents_units
     def radius(self, r: Any, **units: Unpack[Output]) -> Any:
-        """The image's radius when the source is at r."""
+        """The image's radius when the source is at r.
+
+        Parameters
+        ----------
+        r : array_like or Quantity
+            The source's radius.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In natural units, or kpc.
+        """
         r = np.asarray(self._scales.natural(r, "position", "r"))
         (low, high), causes = self._map.branch.ends, self._map.branch.causes
         for beyond, cause in zip((r < low, r > high), causes, strict=True):
@@ -87,40 +100,109 @@ class Image(Transformable):
         self._map.require_unchanged()
         return self._express(self._map.radius(r), "position", units)
 
+    @documents_units
     def time(self, t: Any, **units: Unpack[Output]) -> Any:
-        """The image's time when the source's is t."""
+        """The image's time when the source's is t. Both count from the initial states.
+
+        Parameters
+        ----------
+        t : array_like or Quantity
+            The source's time, over any number of periods either way.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In natural units, or Gyr.
+        """
         t = along_orbit(self._scales, t, "time", "t")
         return self._express(
             self._time_map.convert(t, Coordinate.TIME, Coordinate.IMAGE_TIME), "time", units
         )
 
+    @documents_units
     def azimuth(self, phi: Any, **units: Unpack[Output]) -> Any:
-        """The angle that the image has swept in its plane when the source has swept phi."""
+        """The angle that the image has swept in its plane when the source has swept phi.
+
+        Parameters
+        ----------
+        phi : array_like or Quantity
+            The source's angle since its initial state, not wrapped.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In radians.
+        """
         self._check_real("no azimuth")
         phi = along_orbit(self._scales, phi, "angle", "phi")
         swept = self._time_map.convert(phi, Coordinate.AZIMUTH, Coordinate.IMAGE_AZIMUTH)
         return self._express(swept, "angle", units)
 
+    @documents_units
     def r(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
-        """The image's radius at its own time t, whether or not it is `real`."""
+        """The image's radius at its own time, whether or not it is ``real``.
+
+        Parameters
+        ----------
+        t : array_like or Quantity, optional
+            The image's time.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In natural units, or kpc.
+        """
         r, _ = self._time_map.image_state(along_orbit(self._scales, t, "time", "t"))
         return self._express(r, "position", units)
 
+    @documents_units
     def vr(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
-        """The image's radial velocity at its own time t."""
+        """The image's radial velocity at its own time.
+
+        Parameters
+        ----------
+        t : array_like or Quantity, optional
+            The image's time.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In natural units, or km/s.
+        """
         _, vr = self._time_map.image_state(along_orbit(self._scales, t, "time", "t"))
         return self._express(vr, "velocity", units)
 
+    @documents_units
     def Tr(self, **units: Unpack[Output]) -> Any:
-        """The image's radial period, or NaN if it has none."""
+        """The image's radial period.
+
+        Returns
+        -------
+        float or Quantity
+            In natural units, or Gyr; NaN if it has none.
+        """
         return self._express(self._time_map.period(Coordinate.IMAGE_TIME), "time", units)
 
+    @documents_units
     def E(self, **units: Unpack[Output]) -> Any:
-        """The image's energy in `pot`."""
+        """The image's energy in ``pot``.
+
+        Returns
+        -------
+        float or Quantity
+            In natural units, or km^2/s^2.
+        """
         return self._express(self._map.eps, "energy", units)
 
+    @documents_units
     def L(self, **units: Unpack[Output]) -> Any:
-        """The image's total angular momentum, an imaginary number unless it is `real`."""
+        """The image's total angular momentum.
+
+        Returns
+        -------
+        float, complex or Quantity
+            In natural units, or kpc km/s. It is imaginary unless the image is ``real``.
+        """
         size = math.sqrt(abs(self._map.h2))
         return self._express(size if self.real else complex(0.0, size), "action", units)
 

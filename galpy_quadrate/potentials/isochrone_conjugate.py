@@ -9,7 +9,7 @@ from astropy import units
 from galpy.potential import IsochronePotential, KeplerPotential
 
 from .._galpy.subclassing import amplitude, describe
-from .._galpy.units import Output, Scales
+from .._galpy.units import Output, Scales, documents_units
 from ..transforms.energy_equation import EPS, RadialState
 from ..transforms.group import Transformation
 from ..transforms.kepler_isochrone import Conic, Conjugacy
@@ -18,28 +18,37 @@ from .inputs import along_orbit, number, split_orbit
 
 
 class IsochroneConjugatePotential(IsochronePotential):
-    """The isochrone in which the images of all Kepler orbits of one energy move.
+    r"""The isochrone in which the images of all Kepler orbits of one energy move (Section 3.2).
 
-    With s = sqrt(E / image_E), its mass is a11 GM / s and its scale b = s (1 - a11) GM / (2 E).
+    .. math:: \tilde{\Phi} = -\frac{a_{11} GM/s}{b + \sqrt{b^2 + r^2}}, \qquad
+        b = \frac{s\, (1 - a_{11})\, GM}{2 E}, \qquad s = \sqrt{E/\tilde{E}}
 
     Parameters
     ----------
-    amp : float or Quantity
+    amp : float or Quantity, optional
         GM, or the mass, of the Kepler potential.
-    a11 : float
+    a11 : float, optional
         The corner of the matrix [[a11, 0, 0], [1 - a11, 1, 0], [0, 0, 1]]: above 1 for bound
         orbits, between 0 and 1 for unbound ones.
-    E : float or Quantity
+    E : float or Quantity, optional
         The energy of the Kepler orbits.
     image_E : float or Quantity, optional
         That of their images, of the same sign; by default E.
     ro, vo : float or Quantity, optional
-        galpy's distance and velocity scales.
+        galpy's distance and velocity scales, in kpc and km/s.
 
     Notes
     -----
     This is galpy's ``IsochronePotential`` under other parameters, so galpy integrates it in C and
     ``actionAngleIsochrone`` accepts it. Multiplying it by a number multiplies GM and both energies.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import IsochroneConjugatePotential, QuadratedOrbit
+    >>> isochrone = IsochroneConjugatePotential(amp=1.0, a11=1.6, E=-1 / 3)
+    >>> ellipse = QuadratedOrbit.from_apsides(1.0, 2.0, isochrone.kepler)
+    >>> isochrone.b, isochrone.from_kepler(ellipse).radius([1.0, 2.0])
+    (0.900000, array([1.67332005, 2.75680975]))
     """
 
     def __init__(
@@ -80,10 +89,16 @@ class IsochroneConjugatePotential(IsochronePotential):
         Parameters
         ----------
         pot : galpy IsochronePotential
+            The isochrone.
         E : float, Quantity, Orbit or QuadratedOrbit
             The energy, or an orbit that has it. Deep in the core an orbit keeps more digits.
         kepler_E : float or Quantity, optional
             The energy of the partners, of the same sign; by default E.
+
+        Returns
+        -------
+        IsochroneConjugatePotential
+            The same potential as ``pot``, which now has a `kepler`.
         """
         if type(pot) not in (IsochronePotential, cls):
             raise TypeError(f"pot must be galpy's IsochronePotential, not {type(pot).__name__}")
@@ -131,11 +146,33 @@ class IsochroneConjugatePotential(IsochronePotential):
         return kepler
 
     def from_kepler(self, orbit: Any) -> "Partner":
-        """The image here of an Orbit or QuadratedOrbit of `kepler` that has the right energy."""
+        """The image here of an orbit in `kepler`.
+
+        Parameters
+        ----------
+        orbit : galpy Orbit or QuadratedOrbit
+            One orbit, with the Kepler energy of this pair.
+
+        Returns
+        -------
+        Partner
+            The isochrone orbit, and the maps that lead to it.
+        """
         return Partner(self._pair(), orbit, copy.deepcopy(self), to_kepler=False)
 
     def to_kepler(self, orbit: Any) -> "Partner":
-        """The partner in `kepler` of an Orbit or QuadratedOrbit here that has the right energy."""
+        """The partner in `kepler` of an orbit here.
+
+        Parameters
+        ----------
+        orbit : galpy Orbit or QuadratedOrbit
+            One orbit, with the isochrone energy of this pair.
+
+        Returns
+        -------
+        Partner
+            The Kepler orbit, and the maps that lead to it.
+        """
         return Partner(self._pair(), orbit, self.kepler, to_kepler=True)
 
     def __repr__(self) -> str:
@@ -195,11 +232,12 @@ def _stretch(kepler_E: float, isochrone_E: float) -> float:
 
 
 class Partner(Transformable):
-    """The other orbit of the pair, with the maps of `Transformation.apply` in closed form.
+    """The other orbit of a Kepler and isochrone pair, with the maps of an `Image` in closed form.
 
     Attributes
     ----------
     pot : galpy Potential
+        The potential in which the partner moves.
     orbit : galpy Orbit
         It has the source's angular momentum, and starts in the same direction from the centre.
     """
@@ -215,22 +253,58 @@ class Partner(Transformable):
         self._scales.impose(pot)
         self.pot, self.orbit = pot, plane.orbit(other, self._scales)
 
+    @documents_units
     def radius(self, r: Any, **units: Unpack[Output]) -> Any:
-        """The partner's radius when the source is at r."""
+        """The partner's radius when the source is at r.
+
+        Parameters
+        ----------
+        r : array_like or Quantity
+            The source's radius.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In natural units, or kpc.
+        """
         r = self._scales.natural(r, "position", "r")
         if np.any(r < 0):
             raise ValueError(f"a radius cannot be negative, as {np.nanmin(r):g} is")
         convert = self._pair.kepler_radius if self._to_kepler else self._pair.isochrone_radius
         return self._scales.express(np.array(convert(r)), "position", units)
 
+    @documents_units
     def time(self, t: Any, **units: Unpack[Output]) -> Any:
-        """The partner's time when the source's is t. Both count from the initial states."""
+        """The partner's time when the source's is t. Both count from the initial states.
+
+        Parameters
+        ----------
+        t : array_like or Quantity
+            The source's time, over any number of periods either way.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In natural units, or Gyr.
+        """
         t = along_orbit(self._scales, t, "time", "t")
         convert = self._conic.kepler_time if self._to_kepler else self._conic.isochrone_time
         return self._scales.express(np.array(convert(t)), "time", units)
 
+    @documents_units
     def azimuth(self, phi: Any, **units: Unpack[Output]) -> Any:
-        """The angle that the partner has swept in its plane when the source has swept phi."""
+        """The angle that the partner has swept in its plane when the source has swept phi.
+
+        Parameters
+        ----------
+        phi : array_like or Quantity
+            The source's angle since its initial state, not wrapped.
+
+        Returns
+        -------
+        float, ndarray or Quantity
+            In radians.
+        """
         phi = along_orbit(self._scales, phi, "angle", "phi")
         convert = self._conic.kepler_azimuth if self._to_kepler else self._conic.isochrone_azimuth
         return self._scales.express(np.array(convert(phi)), "angle", units)

@@ -12,24 +12,33 @@ from .._galpy.units import Scales
 
 
 class PowerLawPotential(PowerSphericalPotential):
-    """Phi(r) = -A r^-alpha, which attracts where A has the sign of alpha.
+    r"""A power law in the paper's convention, which attracts where A has the sign of alpha.
+
+    .. math:: \Phi(r) = -A\, r^{-\alpha}
 
     Parameters
     ----------
-    amp : float or Quantity
+    amp : float or Quantity, optional
         A. As a Quantity, velocity^2 length^alpha, or mass length^(alpha - 1) to be multiplied by G.
-    alpha : float
+    alpha : float, optional
         Any power but 0: 1 is Kepler's potential and -2 the harmonic one.
-    normalize : bool or float
+    normalize : bool or float, optional
         Replace ``amp`` by the attractive value that gives this fraction of vc^2 = 1 at r = 1.
     ro, vo : float or Quantity, optional
-        galpy's distance and velocity scales.
+        galpy's distance and velocity scales, in kpc and km/s.
 
     Notes
     -----
     This is galpy's ``PowerSphericalPotential`` under other parameters, so galpy integrates it in C.
     galpy reads the attribute ``alpha`` as the slope of the density, which is 2 more than the
     argument; the arguments are kept as ``A`` and ``exponent``.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import PowerLawPotential
+    >>> pot = PowerLawPotential(alpha=0.5, normalize=True)
+    >>> pot.A, pot.vcirc(16.0)
+    (2.0, 0.500000)
     """
 
     def __init__(
@@ -70,7 +79,13 @@ class PowerLawPotential(PowerSphericalPotential):
         return self._exponent if self._exponent + 2.0 == self.alpha else self.alpha - 2.0
 
     def normalize(self, norm: float) -> None:
-        """Make the potential attractive, with vc^2 = ``norm`` at r = 1."""
+        """Make the potential attractive, with a given circular speed at r = 1.
+
+        Parameters
+        ----------
+        norm : float
+            vc^2 there, in natural units.
+        """
         set_amplitude(self, norm)
 
     def __repr__(self) -> str:

@@ -17,7 +17,11 @@ from .polar_term import PolarTerm
 
 
 class SeparablePotential(Potential):
-    """Phi(r, theta) = Phi_0(r) + B(theta)/r^2, with the third integral I = h^2 + 2 B(theta).
+    r"""A flattened potential in which the motion separates, so that every orbit is solved exactly.
+
+    .. math:: \Phi(r, \theta) = \Phi_0(r) + \frac{B(\theta)}{r^2}
+
+    The third integral is :math:`I = L^2 + 2 B(\theta)` (the end of the paper's Section 2.5).
 
     Parameters
     ----------
@@ -27,9 +31,9 @@ class SeparablePotential(Potential):
         A continuous function of the angle from the z axis, in radians. It returns natural units or
         a Quantity in (length velocity)^2, and may diverge at the poles. It is sampled here, once,
         so it needs no derivatives. A B that grows away from the equator flattens the potential.
-    amp : float
+    amp : float, optional
         Multiplies both terms.
-    normalize : bool or float
+    normalize : bool or float, optional
         Replace ``amp`` by the value that gives this fraction of vc^2 = 1 at R = 1.
     ro, vo : float or Quantity, optional
         galpy's distance and velocity scales; by default those of ``spherical``.
@@ -39,6 +43,16 @@ class SeparablePotential(Potential):
     Unless B is constant, the density falls as r^-4 times a function of theta that can be negative,
     so that near the centre this is a model of a potential rather than of a mass. An orbit with
     I < 0 falls in.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from galpy.orbit import Orbit
+    >>> from galpy.potential import NFWPotential
+    >>> from galpy_quadrate import QuadratedOrbit, SeparablePotential
+    >>> pot = SeparablePotential(NFWPotential(normalize=1.0), lambda x: 0.1 * np.cos(x) ** 2)
+    >>> QuadratedOrbit(Orbit([1.0, 0.2, 0.7, 0.3, 0.4, 0.7]), pot).third_integral()
+    0.666214
     """
 
     def __init__(
@@ -83,7 +97,18 @@ class SeparablePotential(Potential):
         return float(amplitude(self)) * self._term
 
     def B(self, theta: Any) -> Array:
-        """B(theta) in natural units, times ``amp``."""
+        """The angular part of the potential, times ``amp``.
+
+        Parameters
+        ----------
+        theta : array_like or Quantity
+            The angle from the z axis, in radians.
+
+        Returns
+        -------
+        float or ndarray
+            B(theta), always in natural units.
+        """
         return self.polar_term(np.cos(Scales.of(self).natural(theta, "angle", "theta")))
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from astropy.units import Quantity
 from .._galpy.midplane import Midplane
 from .._galpy.potentials import as_potential
 from .._galpy.subclassing import EdgedPotential, amplitude, describe
-from .._galpy.units import Output, Scales
+from .._galpy.units import Output, Scales, documents_units
 from ..transforms.group import Transformation
 from ..transforms.radial_map import RadialMap, map_for_integrals
 from .inputs import image_scales, number, squared_momentum
@@ -21,16 +21,23 @@ from .tabulation import tabulate
 
 
 class TransformedPotential(EdgedPotential):
-    """The potential in which the image of one orbit of ``pot`` moves.
+    r"""The potential in which the image of one orbit of ``pot`` moves.
+
+    If :math:`(w_1, w_2, w_3)` is the transformation's matrix times the source's three terms
+    :math:`(-\Phi, E, -L^2/2r^2)`, then each radius r of the source gives (Section 3.2)
+
+    .. math:: \tilde{r}^2 = -\frac{\tilde{L}^2 w_2}{2 \tilde{E} w_3}, \qquad
+        \tilde{\Phi}(\tilde{r}) = -\tilde{E}\, \frac{w_1}{w_2}.
 
     Parameters
     ----------
     pot : galpy Potential
         Any static spherical potential, or the `toPlanar()` of an axisymmetric one. It is copied.
     transformation : Transformation
+        The element of the group.
     E, L : float or Quantity
         The energy and the angular momentum (a number or a vector) of the source orbit.
-    zero_point : float or Quantity
+    zero_point : float or Quantity, optional
         The value of ``pot`` that counts as zero. The image depends on it.
     image_E, image_L : float or Quantity, optional
         The image's energy and the modulus of its angular momentum, which set its scales, as ``E``
@@ -45,6 +52,14 @@ class TransformedPotential(EdgedPotential):
     -----
     The image of a power law under a switch is also a `PowerLawPotential`, which galpy integrates
     in C. For any other, `interpolated` leads there.
+
+    Examples
+    --------
+    >>> from galpy.potential import HernquistPotential
+    >>> from galpy_quadrate import S1, TransformedPotential
+    >>> pot = TransformedPotential(HernquistPotential(amp=8.0), S1, E=-1.4, L=0.9)
+    >>> pot.vcirc(1.0), pot.dens(1.0, 0.0)
+    (0.954444, 0.185062)
     """
 
     def __new__(
@@ -91,13 +106,22 @@ class TransformedPotential(EdgedPotential):
         if isinstance(E, Quantity):
             self.turn_physical_on()
 
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]  # the signature that help() shows
+
     @property
     def transformation(self) -> Transformation:
         """The element of the group that made this potential."""
         return self._map.mixing.transformation
 
+    @documents_units
     def domain(self, **units: Unpack[Output]) -> Any:
-        """The least and the greatest radius at which the potential can be evaluated."""
+        """The least and the greatest radius at which the potential can be evaluated.
+
+        Returns
+        -------
+        ndarray or Quantity
+            The two, in natural units or kpc.
+        """
         return Scales.of(self).express(np.array(self._radial_domain), "position", units)
 
     def interpolated(self, rmin: Any = None, rmax: Any = None, tolerance: float = 1e-10) -> Any:
@@ -108,10 +132,20 @@ class TransformedPotential(EdgedPotential):
         rmin, rmax : float or Quantity, optional
             The radii to cover: by default the image orbit's, with a margin. An end at which the
             orbit does not turn must be given. Beyond them galpy extrapolates, and warns.
-        tolerance : float
+        tolerance : float, optional
             The greatest relative error allowed in the force, which is checked between every two
             nodes. The table is refined to 1e-5 of it where rounding allows, so that by default it
             spoils an orbit less than the integrator's own rounding does.
+
+        Returns
+        -------
+        galpy interpSphericalPotential
+            With the same amplitude and scales.
+
+        Raises
+        ------
+        ValueError
+            If no table meets the tolerance, or the radii leave the `domain`.
         """
         scales = Scales.of(self)
         limits = [

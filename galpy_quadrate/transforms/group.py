@@ -1,5 +1,7 @@
 """The elements of the group and their algebra."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from fractions import Fraction
 from types import MappingProxyType
@@ -26,15 +28,28 @@ _ORDERS = {
 
 
 class Transformation:
-    """A way to deal out the three terms of rdot^2/2 = psi + eps - h^2/(2 r^2) anew.
+    r"""A map that carries an orbit in one spherical potential to an orbit in another (Section 3).
 
-    The image's potential, energy and centrifugal terms are, up to one common factor, ``matrix``
-    times the source's. ``B @ A`` applies ``A`` first. Matrices that agree to 1e-12 are equal.
+    The radial motion is a sum of potential, energy and centrifugal terms,
+
+    .. math:: \frac{\dot{r}^2}{2} = \psi + \varepsilon - \frac{L^2}{2 r^2}, \qquad \psi = -\Phi.
+
+    The image's three terms are, up to one common factor, ``matrix`` times the source's. ``B @ A``
+    applies ``A`` first. Matrices that agree to 1e-12 are equal. ``S1`` swaps the first two terms
+    and ``S2`` the last two; ``SWITCHES`` holds all six permutations.
 
     Parameters
     ----------
     matrix : array_like
         An invertible 3x3 matrix, each of whose columns sums to 1.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import S1, S2, Transformation
+    >>> S1 @ S2
+    S1S2
+    >>> Transformation([[0, 1, 0], [1, 0, 0], [0, 0, 1]]) == S1
+    True
     """
 
     __array_ufunc__ = None  # `array @ transformation` is a mistake, not an array of objects
@@ -45,10 +60,20 @@ class Transformation:
         self._exact = np.vectorize(Fraction, otypes=[object])(_checked(matrix))
 
     @classmethod
-    def revolving(cls, n: float) -> "Transformation":
-        """Newton's revolving orbit: the same r(t), with the azimuth advancing ``n`` times as fast.
+    def revolving(cls, n: float) -> Transformation:
+        r"""Newton's revolving orbit: the same r(t), with the azimuth advancing n times as fast.
 
-        The potential Phi gains (1 - n^2) L^2 / (2 r^2).
+        .. math:: \tilde{\Phi} = \Phi + \frac{(1 - n^2) L^2}{2 r^2}
+
+        Parameters
+        ----------
+        n : float
+            The ratio of the angular speeds, which is positive.
+
+        Returns
+        -------
+        Transformation
+            The element that does so.
         """
         if np.ndim(n) or not 0 < n < np.inf:
             raise ValueError(f"n, the ratio of the angular speeds, must be positive, not {n!r}")
@@ -56,10 +81,20 @@ class Transformation:
         return cls._from_exact([[1, 0, 1 - square], [0, 1, 0], [0, 0, square]])
 
     @classmethod
-    def shift(cls, c: Any, E: Any) -> "Transformation":
-        """Move the zero point to Phi = ``c``, for an orbit of energy ``E`` in the same units.
+    def shift(cls, c: Any, E: Any) -> Transformation:
+        """Move the zero of the potential: the orbit is unchanged, and both Phi and E fall by c.
 
-        The orbit is unchanged, and both Phi and E fall by ``c``.
+        Parameters
+        ----------
+        c : float or Quantity
+            The value of Phi that becomes zero.
+        E : float or Quantity
+            The orbit's energy, in the same units. Neither it nor ``E - c`` may be 0.
+
+        Returns
+        -------
+        Transformation
+            The element that does so, for orbits of that energy.
         """
         c, E = units.Quantity(c, dtype=float), units.Quantity(E, dtype=float)
         if not c.unit.is_equivalent(E.unit):
@@ -84,16 +119,44 @@ class Transformation:
         matrix = self.matrix
         return next((n for n, o in _ORDERS.items() if (matrix == np.eye(3)[list(o)]).all()), None)
 
-    def inverse(self) -> "Transformation":
-        """The element that undoes this one."""
+    def inverse(self) -> Transformation:
+        """The element that undoes this one.
+
+        Returns
+        -------
+        Transformation
+            With the inverse matrix, in exact arithmetic.
+        """
         cofactors = np.cross(self._exact[[1, 2, 0]], self._exact[[2, 0, 1]])
         return self._from_exact(cofactors.T / (self._exact[0] @ cofactors[0]))
 
     def exponent(self, alpha: Any) -> Any:
-        """The alpha of the image of Phi = -A r^-alpha under a switch, in the same convention.
+        """The power law that one of the six switches makes of another.
 
-        Takes a number, a Fraction or an array. The six images coincide in pairs for alpha = 1, -2
-        and 4. Two of them do not exist for alpha = 0, and two for alpha = 2.
+        The six images coincide in pairs for alpha = 1, -2 and 4.
+
+        Parameters
+        ----------
+        alpha : float, Fraction or array_like
+            The source's power, in Phi = -A r^-alpha.
+
+        Returns
+        -------
+        float, Fraction or ndarray
+            The image's, in the same convention.
+
+        Raises
+        ------
+        ValueError
+            If this is no switch, or is singular: two are at alpha = 0, and two at alpha = 2.
+
+        Examples
+        --------
+        Kepler's potential becomes the harmonic one:
+
+        >>> from galpy_quadrate import S1
+        >>> S1.exponent(1)
+        -2.0
         """
         if self.name is None:
             raise ValueError(
@@ -115,7 +178,7 @@ class Transformation:
     def apply(
         self, q: Any, *, E: Any = None, L: Any = None, zero_point: Any = 0.0, region: str = "orbit"
     ) -> Any:
-        """Map one orbit.
+        """Map one orbit, and its potential with it.
 
         Parameters
         ----------
@@ -125,11 +188,31 @@ class Transformation:
             The image's energy and the modulus of its angular momentum. They only set its scales:
             the sign of E is not free. By default the product of the turning points is kept, and
             that of the factors on the radial speed there is 1.
-        zero_point : float or Quantity
+        zero_point : float or Quantity, optional
             The value of the source's Phi that counts as zero. The image depends on it.
-        region : {"orbit", "inside", "outside"}
+        region : {"orbit", "inside", "outside"}, optional
             Map the orbit, or the radii that it cannot reach inside its pericentre or outside its
             apocentre. Those become real motion in the negative of the image potential.
+
+        Returns
+        -------
+        Image
+            The new potential and orbit, and the maps of radius, time and azimuth.
+
+        Raises
+        ------
+        ValueError
+            If the orbit has no image in any one potential; the message names the cause.
+
+        Examples
+        --------
+        An ellipse about a focus becomes one about the centre, in half the azimuth:
+
+        >>> from galpy.potential import KeplerPotential
+        >>> from galpy_quadrate import S1, QuadratedOrbit
+        >>> image = S1.apply(QuadratedOrbit.from_apsides(1.0, 4.0, KeplerPotential()))
+        >>> image.pot.exponent, image.radius([1.0, 4.0]), image.azimuth(3.0)
+        (-2.0, array([1.41421356, 2.82842712]), 1.500000)
         """
         # The orbit makes its own image, which takes galpy potentials that this layer does not know.
         if not hasattr(q, "_image_under"):
@@ -139,7 +222,7 @@ class Transformation:
             )
         return q._image_under(self, E=E, L=L, zero_point=zero_point, region=region)
 
-    def __matmul__(self, first: object) -> "Transformation":
+    def __matmul__(self, first: object) -> Transformation:
         if not isinstance(first, Transformation):
             return NotImplemented
         return self._from_exact(self._exact @ first._exact)
@@ -158,7 +241,7 @@ class Transformation:
         return self.name or f"Transformation({self.matrix.tolist()})"
 
     @classmethod
-    def _from_exact(cls, matrix: Any) -> "Transformation":
+    def _from_exact(cls, matrix: Any) -> Transformation:
         element = cls.__new__(cls)
         element._exact = np.vectorize(Fraction, otypes=[object])(np.array(matrix, dtype=object))
         return element

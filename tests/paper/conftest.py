@@ -56,7 +56,7 @@ class Printed:
         return q, ubar, mp.sqrt(e2)
 
     def action(self, method, u):
-        """S_r/h on the way out to u (eq26)."""
+        """S_r/h on the way out to u (eq. 28)."""
         q, ubar, e = self.quadratic(method)
         eta = mp.acos((u / ubar - 1) / e)
         arc = 2 / mp.sqrt(1 - e * e) * mp.atan(mp.sqrt((1 - e) / (1 + e)) * mp.tan(eta / 2))

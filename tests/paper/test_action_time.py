@@ -120,10 +120,10 @@ def test_every_odd_multiple_of_pi_is_an_apocentre():
 def test_logarithmic_closed_forms():
     e, phi = 0.6, np.linspace(-2, 2, 9)
     q, root = paper.q(0, e), np.sqrt(1 - e * e)
-    time = np.arctan(np.sqrt((1 - e) / (1 + e)) * np.tan(q * phi)) / (q * root)  # eq36
+    time = np.arctan(np.sqrt((1 - e) / (1 + e)) * np.tan(q * phi)) / (q * root)  # eq. 41
     assert_allclose(paper.time_from_pericenter(0, e, 2 * q * phi), time, rtol=1e-13)
     assert paper.radial_period(0, e) == pytest.approx(np.pi / (q * root), rel=1e-14)
-    r2 = (1 - e * np.cos(2 * q * root * time)) / root**2  # eq38
+    r2 = (1 - e * np.cos(2 * q * root * time)) / root**2  # eq. 43
     assert_allclose(paper.harmonic_r2(e, time), r2, rtol=1e-13)
     assert_allclose(paper.radius(0, e, phi) ** 2, r2, rtol=1e-13)
 
