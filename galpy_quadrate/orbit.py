@@ -264,7 +264,7 @@ class QuadratedOrbit(Transformable):
         return self._each(lambda m: m.Lz, "action", units)
 
     def jz(self, **units: Unpack[Output]) -> Any:
-        """The vertical action, L - |Lz|; in a SeparablePotential, J_theta."""
+        """The vertical action, L - abs(Lz); in a SeparablePotential, J_theta."""
         return self._each(lambda m: m.vertical_action(), "action", units)
 
     def third_integral(self, **units: Unpack[Output]) -> Any:

@@ -1,4 +1,4 @@
-"""Print the tables of docs/paper.md: each closed form against the converged orbit."""
+"""Print the tables in docs/performance.md of each closed form against the converged orbit."""
 
 import warnings
 
@@ -37,11 +37,11 @@ def bound_errors(pot, method, ratios):
 
 
 def bound_table():
-    header("Potential", "Method", "m", "Shape", "J_r", "Period")
+    header("Potential", "Method", "$m$", "Shape", "$J_r$", "Period")
     cases = {
-        "alpha = -1, 0, 0.25, 0.55, 0.75": [power_law(a) for a in (-1, 0, 0.25, 0.55, 0.75)],
-        "alpha = 1.5": [power_law(1.5)],
-        "NFW, r_a = 5 a": [NFWPotential(a=0.2)],
+        r"$\alpha$ = -1, 0, 0.25, 0.55, 0.75": [power_law(a) for a in (-1, 0, 0.25, 0.55, 0.75)],
+        r"$\alpha$ = 1.5": [power_law(1.5)],
+        "NFW, $r_a = 5a$": [NFWPotential(a=0.2)],
     }
     for name, pots in cases.items():
         for i, method in enumerate(paper.METHODS[3 if name.startswith("NFW") else 0 :]):
@@ -62,7 +62,7 @@ def eight_point_claim():
 
 def unbound_table():
     energies = (1e-3, 0.1, 0.9, 10)
-    header("alpha", "Form", *(f"E = {E:g}" for E in energies))
+    header(r"$\alpha$", "Form", *(f"$E$ = {E:g}" for E in energies))
     for alpha in (0.25, 0.75, 1.25, 1.5):
         b, pot = paper.impact_ratio(alpha, energies), power_law(alpha)
         true = QuadratedOrbit.from_impact(b, 1.0, pot)

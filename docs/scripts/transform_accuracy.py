@@ -1,4 +1,4 @@
-"""Measure the accuracy table of docs/transformations.md: python transform_accuracy.py
+"""Measure the transformations' table in docs/performance.md: python transform_accuracy.py
 
 galpy integrates an orbit and its image for five radial periods. The error is the greatest relative
 difference in r, or absolute difference in azimuth, between the image and the mapped source.
@@ -58,30 +58,36 @@ def random_image(q, rng):
                 return image
 
 
+def row(images, potential, follower, errors):
+    print(f"| {images} | {potential} | {follower} | {np.median(errors):.0e} | {max(errors):.0e} |")
+
+
 def main():
     rng = np.random.default_rng(2008)
     sources = [QuadratedOrbit(Orbit(STATE), pot) for pot in POTENTIALS]
     groups = {
-        "switches": [(q, switch.apply(q)) for q in sources for switch in (S1, S2, S1 @ S2)],
+        "`S1`, `S2` and `S1S2`": [
+            (q, switch.apply(q)) for q in sources for switch in (S1, S2, S1 @ S2)
+        ],
         "random matrices": [(q, random_image(q, rng)) for q in sources for _ in range(4)],
     }
+    print("| Images | Followed in | By | Median | Worst |\n| --- | --- | --- | --- | --- |")
     for name, pairs in groups.items():
+        tables = [(q, image, image.pot.interpolated()) for q, image in pairs]
         direct = [error(q, image, image.pot) for q, image in pairs]
-        in_c = [error(q, image, image.pot.interpolated()) for q, image in pairs]
-        table = [error(q, image, image.pot.interpolated(), quadrated) for q, image in pairs]
-        for how, errors in (("image.pot", direct), ("interpolated", in_c), ("quadrated", table)):
-            summary = f"median {np.median(errors):.0e}, worst {max(errors):.0e}"
-            print(f"{len(pairs)} {name}, {how}: {summary}, {sum(e > 1e-8 for e in errors)} > 1e-8")
-    plunging = QuadratedOrbit(Orbit([0.8, 0.6, 0.05, 0.0]), POTENTIALS[1])
-    image = S2.apply(plunging)
-    ratio = plunging.rap() / plunging.rperi()
-    print(f"Kepler under S2, r_a/r_p = {ratio:.0f}: {error(plunging, image, image.pot):.0e}")
+        row(f"{len(pairs)} under {name}", "`image.pot`", "galpy", direct)
+        row("", "`interpolated()`", "galpy, in C", [error(*each) for each in tables])
+        row("", "`interpolated()`", "`QuadratedOrbit`", [error(*e, quadrated) for e in tables])
     kepler = sources[1]
     pot = IsochroneConjugatePotential(amp=1.0, a11=1.6, E=kepler.E())
     image = pot.from_kepler(kepler)
     isochrone = QuadratedOrbit(image.orbit, pot)
     both = error(kepler, image, pot), error(isochrone, pot.to_kepler(isochrone), pot.kepler)
-    print(f"Kepler and isochrone: {max(both):.0e}")
+    row("Kepler to isochrone, and back", "their own", "galpy, in C", both)
+    plunging = QuadratedOrbit(Orbit([0.8, 0.6, 0.05, 0.0]), POTENTIALS[1])
+    image = S2.apply(plunging)
+    name = f"Kepler under `S2`, $r_a/r_p$ = {plunging.rap() / plunging.rperi():.0f}"
+    row(name, "`image.pot`", "galpy, in C", [error(plunging, image, image.pot)])
 
 
 if __name__ == "__main__":

@@ -13,23 +13,21 @@ from PIL import Image
 
 from galpy_quadrate import SWITCHES, PowerLawPotential, QuadratedOrbit
 
-LINE, DOTS = "#0072b2", "#d55e00"
-
 
 def draw_orbit(axes, image, r, phi):
     times = np.linspace(0, 4 * image.Tr(), 1500)
     image.orbit.integrate(times, image.pot, method="dop853_c")
-    axes.plot(image.orbit.x(times), image.orbit.y(times), color=LINE, lw=1, label="integrated")
+    axes.plot(image.orbit.x(times), image.orbit.y(times), color="k", lw=0.7, label="integrated")
     mapped = image.radius(r) * np.exp(1j * image.azimuth(phi))
-    axes.plot(mapped.real, mapped.imag, "o", color=DOTS, ms=3.5, label="mapped from the source")
+    axes.plot(mapped.real, mapped.imag, "o", color="C0", ms=3.5, label="mapped from the source")
     axes.plot(0, 0, "k+")
     axes.set(xlim=(-3.3, 3.3), ylim=(-3.3, 3.3), xlabel="x", ylabel="y", aspect="equal")
 
 
 def draw_oscillation(axes, image, r, t):
     times = np.linspace(0, 2 * image.Tr(), 400)
-    axes.plot(times, image.r(times), color=LINE, lw=1, ls="--", label="radial motion only")
-    axes.plot(image.time(t), image.radius(r), "o", color=DOTS, ms=3.5)
+    axes.plot(times, image.r(times), color="C0", lw=1, ls="--", label="radial motion only")
+    axes.plot(image.time(t), image.radius(r), "o", color="C0", ms=3.5)
     axes.set(xlabel="t", ylabel="r", ylim=(0, 3.3), box_aspect=1)
 
 

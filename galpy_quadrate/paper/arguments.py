@@ -22,20 +22,20 @@ METHODS = ("epicyclic", "moment", "moment-4/3", "4-point", "8-point", "perturbed
 
 # What `formula` writes for {parameters} in a docstring: each argument's type and meaning.
 _GLOSSARY = {
-    "alpha": ("array_like", "The power in Phi = -A r^-alpha, below 2; 0 is the logarithm."),
+    "alpha": ("array_like", r"The power in :math:`\Phi = -A r^{-\alpha}`, below 2; 0 is A ln r."),
     "A": ("array_like, optional", "The amplitude; by default 1, or -1 where alpha < 0."),
     "e": ("array_like or Eccentricity", "The paper's eccentricity, from 0 to 1."),
     "ell": ("array_like", "The radius at which the phase eta is pi/2."),
     "eta": ("array_like", "The phase in radians: 0 at pericentre, pi at apocentre, not wrapped."),
     "phi": ("array_like", "The azimuth from pericentre, in radians."),
-    "t": ("array_like", "The time from pericentre, in units of ell^2/h."),
+    "t": ("array_like", r"The time from pericentre, in units of :math:`\ell^2/h`."),
     "r": ("array_like", "The radius."),
     "rperi": ("array_like", "The radius of pericentre."),
     "rap": ("array_like", "The radius of apocentre."),
     "b": ("array_like", "The impact parameter, which exceeds rperi."),
     "energy": ("array_like", "The energy per unit mass."),
     "h": ("array_like", "The angular momentum per unit mass."),
-    "u": ("array_like", "h^2/(A r^k)."),
+    "u": ("array_like", ":math:`h^2/(A r^k)`."),
     "E": ("array_like", "The dimensionless energy, as from `unbound_E`."),
     "g": ("array_like", "Minus the dimensionless energy, from 0 to its circular value."),
     "position": ("array_like", "Cartesian, along the last axis."),

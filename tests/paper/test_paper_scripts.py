@@ -13,7 +13,7 @@ def test_the_tables_in_the_manual_are_the_measured_ones(capsys):
     script = runpy.run_path(str(DOCS / "scripts" / "paper_accuracy.py"))
     script["bound_table"]()
     script["unbound_table"]()
-    page = (DOCS / "paper.md").read_text()
+    page = (DOCS / "performance.md").read_text()
     for table in capsys.readouterr().out.strip().split("\n\n"):
         assert table in page
 
