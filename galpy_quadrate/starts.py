@@ -38,7 +38,7 @@ def from_elements(profile: Profile, ell: Array, e: Array) -> Start:
     )
     if (e >= 1).any():
         _require_escape(profile, "e >= 1")
-        k = shape_exponent(2 + profile.whole.table[3][at.OUTER_SLOPE])
+        k = shape_exponent(2 + profile.whole.table.facts[at.OUTER_SLOPE])
         # A repelled orbit has (ell/r)^k = e cos(eta) - 1.
         signed = np.where(_depth(profile, ell) < 0, -e, e)
         rperi = ell * np.abs(1 + signed) ** (-1 / k)
@@ -65,7 +65,7 @@ def _refuse(bad: Any, message: str) -> None:
 
 
 def _require_escape(profile: Profile, what: str) -> None:
-    if not np.isfinite(profile.whole.table[3][at.INFINITY_HIGH]):
+    if not np.isfinite(profile.whole.table.facts[at.INFINITY_HIGH]):
         raise ValueError(
             f"The potential has no finite value at infinity, so no orbit in it has {what}. "
             "Use from_apsides, or a potential of finite depth."

@@ -1,1 +1,6 @@
-"""The converged method on plain arrays in natural units, compiled. Nothing here knows galpy."""
+"""Compiled kernels on plain arrays in natural units, and what runs them. Nothing knows galpy."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]

@@ -8,14 +8,12 @@ from typing import Any
 
 import numpy as np
 from numba import config, njit, types
-from numpy.typing import NDArray
 
+from . import Array
 from .cache import KernelCache
 from .progress import Progress
 
 __all__ = ["Array", "aligned", "helper", "inlined", "kernel"]
-
-Array = NDArray[np.float64]
 
 # Kernels allocate nothing and raise nothing, so they need neither reference counts nor the GIL.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}

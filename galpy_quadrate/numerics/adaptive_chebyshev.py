@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebint, chebpts1, chebval, chebvander
 
-from ..core.jit import Array
+from ..core import Array
 from .roots import solve_increasing
 
 NODES = chebpts1(24)  # none at a panel's ends, where a function may be 0/0

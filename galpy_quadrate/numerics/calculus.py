@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..core.jit import Array
+from ..core import Array
 
 _SAMPLES_AT_ONCE = 2**18
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from ..core.jit import Array
+from ..core import Array
 
 _MOST_STEPS = 80
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy.special import exprel, factorial, zeta
 
-from ..core.jit import Array
+from ..core import Array
 
 _ODD_TAIL = 1 / factorial(np.arange(3, 23, 2))
 _EXP_TAIL = 1 / factorial(np.arange(2, 20))

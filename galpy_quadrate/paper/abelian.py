@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.calculus import converged_mean
 from .arguments import as_floats, check_choice, formula, report_unsolved, require
 from .precession import NODES, log_q_from_samples

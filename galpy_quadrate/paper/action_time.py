@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 from .arguments import as_floats, as_shape, formula
 from .shape import Shape, shape_of
 from .time_equation import (

@@ -16,7 +16,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 
 METHODS = ("epicyclic", "moment", "moment-4/3", "4-point", "8-point", "perturbed")
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.roots import solve
 from ..numerics.special import decay, log_sinhc_slope
 from .arguments import (

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.special import decay
 from .arguments import as_shape, formula, k_of
 from .conversions import energy_level, pericentre_excess, s1_partner

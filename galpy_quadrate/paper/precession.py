@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.calculus import converged_mean
 from ..numerics.special import log_sinhc
 from .arguments import METHODS, as_alpha, as_shape, check_choice, formula, gamma_of, k_of

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.special import decay
 from .arguments import as_floats, as_shape, formula, gamma_of, require
 from .conversions import s1_partner, ubar

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.roots import solve
 from ..numerics.special import split_turns
 from .arguments import METHODS, as_floats, as_shape, check_choice, formula, k_of

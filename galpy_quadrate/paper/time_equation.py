@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import hyp2f1, roots_legendre
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.calculus import derivative
 from ..numerics.roots import solve
 from ..numerics.special import split_turns, x_minus_sin

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.roots import solve
 from .arguments import as_amplitude, as_floats, as_positive, formula, report_unsolved, require
 from .unbound_pieces import UnboundPieces, log_energy, pieces_of

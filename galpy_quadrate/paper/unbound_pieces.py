@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_legendre
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.roots import solve
 from .arguments import check_choice
 

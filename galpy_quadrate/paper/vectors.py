@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.special import exp_tail, log1p_ratio
 from .arguments import (
     Eccentricity,

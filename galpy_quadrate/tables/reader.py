@@ -10,14 +10,13 @@ import numpy as np
 from astropy import units as u
 from numpy.typing import NDArray
 
+from ..core import Array
 from .astropy_tables import load_table
 from .cells import sexagesimal
 from .columns import ColumnChoices, Columns, UnitChoices, checked_choices, roles
 from .fields import FIELDS, UNLABELLED_VELOCITIES, VELOCITIES
 from .files import load_file
 from .report import Report
-
-Array = NDArray[np.float64]
 
 _MISSING_VALUE_CODES = np.array(
     [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, 1e20, np.inf, -np.inf], np.float32

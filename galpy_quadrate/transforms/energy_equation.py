@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from .._galpy.evaluation import quietly
 from .._galpy.midplane import Midplane
-from ..core.jit import Array
+from ..core import Array
 
 EPS = float(np.finfo(float).eps)
 

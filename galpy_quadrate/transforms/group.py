@@ -11,7 +11,7 @@ import numpy as np
 from astropy import units
 from numpy.typing import ArrayLike
 
-from ..core.jit import Array
+from ..core import Array
 
 # The relative error forgiven in a column sum, a determinant or a comparison.
 _ROUNDING = 1e-12

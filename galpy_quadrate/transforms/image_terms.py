@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._galpy.evaluation import quietly
-from ..core.jit import Array
+from ..core import Array
 from .energy_equation import EnergyEquation, RadialRange
 from .group import Transformation
 

@@ -10,7 +10,7 @@ from scipy.interpolate import CubicHermiteSpline
 
 from .._galpy.evaluation import quietly
 from .._galpy.midplane import Midplane
-from ..core.jit import Array
+from ..core import Array
 from ..core.lazy import lazy
 from ..numerics.adaptive_chebyshev import differentiate_panels, evaluate_panels, fit_panels
 from ..numerics.roots import solve_increasing

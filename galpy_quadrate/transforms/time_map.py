@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._galpy.evaluation import quietly
-from ..core.jit import Array
+from ..core import Array
 from ..numerics.adaptive_chebyshev import Antiderivatives
 from .energy_equation import EnergyEquation, RadialRange
 from .radial_map import RadialMap

@@ -19,7 +19,7 @@ _STEPS = 4
 @inlined
 def scan_edges(table: Table, orbits: Array, i: int, side: int, allowed: float) -> Bracket:
     """In a single well, from a y that is known to be allowed: the first edge that is not."""
-    _, edges, _, _ = table
+    edges = table.edges
     size = edges.shape[1]
     x = orbits[at.X_HIGH, i] + orbits[at.X_LOW, i]
     high, low = orbits[at.ENERGY_HIGH, i], orbits[at.ENERGY_LOW, i]
@@ -54,7 +54,7 @@ def scan_edges(table: Table, orbits: Array, i: int, side: int, allowed: float) -
 @helper
 def walk_panels(table: Table, orbits: Array, i: int, side: int, reach: float) -> Bracket:
     """In any potential: step through each panel, and look into every dip of v_r^2."""
-    panels, edges, _, _ = table
+    panels, edges = table.panels, table.edges
     j = int(orbits[at.START_PANEL, i])
     x = orbits[at.X_HIGH, i] + orbits[at.X_LOW, i]
     y, end = 0.0, reach

@@ -13,7 +13,7 @@ __all__ = ["find_depths", "find_mean_forces", "find_shape_exponents"]
 @kernel
 def find_shape_exponents(table: Table, orbits: Array, out: Array) -> None:
     """kappa^2 / Omega^2 on the circular orbit of each energy, which the orbit crosses."""
-    panels, edges, _, facts = table
+    panels, edges, facts = table.panels, table.edges, table.facts
     for i in range(len(out)):
         out[i] = 2 + facts[at.OUTER_SLOPE]
         if orbits[at.CEILING, i] or not orbits[at.Y_APO, i] >= 0:
@@ -43,16 +43,16 @@ def find_shape_exponents(table: Table, orbits: Array, out: Array) -> None:
 
 @helper
 def _potential(table: Table, x: float) -> tuple[float, float]:
-    panels = table[0]
+    panels = table.panels
     j = panel_at(table, x)
-    rise = derivatives(panels, j, x - panels[j, at.CENTRE])[0] if x < at.X_MAX else math.nan
+    rise, _, _ = derivatives(panels, j, x - panels[j, at.CENTRE] if x < at.X_MAX else math.nan)
     return panels[j, at.PHI_HIGH], panels[j, at.PHI_LOW] + rise
 
 
 @kernel
 def find_depths(table: Table, x: Array, out: Array) -> None:
     """Phi(infinity) - Phi."""
-    facts = table[3]
+    facts = table.facts
     for i in range(len(x)):
         high, low = _potential(table, x[i] if x[i] > at.X_MIN else math.nan)
         out[i] = (facts[at.INFINITY_HIGH] - high) + (facts[at.INFINITY_LOW] - low)
@@ -61,14 +61,14 @@ def find_depths(table: Table, x: Array, out: Array) -> None:
 @kernel
 def find_mean_forces(table: Table, x: Array, width: Array, out: Array) -> None:
     """(Phi(x + width) - Phi(x)) / width, without cancellation however small the width is."""
-    panels, edges, _, _ = table
+    panels, edges = table.panels, table.edges
     for i in range(len(x)):
         j = panel_at(table, x[i] + 0.5 * width[i])
         s = x[i] - panels[j, at.CENTRE]
         reach = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
         if s > -reach and s + width[i] < reach:
             partial, mean = 0.0, 0.0
-            for n in range(at.ROW - 1, 2, -1):
+            for n in range(at.ROW - 1, at.PHI_LOW, -1):
                 partial = partial * s + panels[j, n]
                 mean = mean * (s + width[i]) + partial
             out[i] = mean

@@ -33,7 +33,7 @@ from .lookup import (
     deflate_orbits,
     finest_wavenumber,
     kinetic_energy,
-    noise_met,
+    noise_allowed,
     quotient_at,
 )
 
@@ -115,16 +115,14 @@ def quadrate_orbits(
                 _transform(level, grids, totals, series, scratch)
             for n in range(members):
                 member, excess = int(scratch[_MEMBERS, n]), scratch[_TAILS, n]
-                if not (
-                    excess <= 0 or excess <= at.NOISE_SHARE * noise_met(table[1], orbits, member)
-                ):
+                if not (excess <= 0 or excess <= noise_allowed(table.edges, orbits, member)):
                     queues[member], queues[size + queue + 1] = queues[size + queue + 1], member
     return left
 
 
 @helper
 def _enqueue(table: Table, orbits: Array, totals: Array, with_series: bool, queues: Any) -> None:
-    panels, edges, _, _ = table
+    panels, edges = table.panels, table.edges
     size = totals.shape[1]
     for queue in range(QUEUES):
         queues[size + queue] = -1
@@ -166,14 +164,16 @@ def _sample(
     scratch: Array,
 ) -> None:
     """Sample both rates and sum them; note by how much their last coefficients are too large."""
-    panels, size, nodes = table[0], orbits.shape[1], _NODES[level]
+    panels, size, nodes = table.panels, orbits.shape[1], _NODES[level]
     i = load(scratch, _MEMBERS * WIDTH)
     peri, apo = gather(orbits, i + at.Y_PERI * size), gather(orbits, i + at.Y_APO * size)
     middle, half_range = 0.5 * (apo + peri), 0.5 * (apo - peri)
     x_high, x_low = gather(orbits, i + at.X_HIGH * size), gather(orbits, i + at.X_LOW * size)
     high, low = gather(orbits, i + at.ENERGY_HIGH * size), gather(orbits, i + at.ENERGY_LOW * size)
     speed = gather(orbits, i + at.TANGENTIAL_SPEED * size)
-    start = deflate_orbits(panels, orbits, i, -1, True, scratch, _QUOTIENT)[2] if narrow else middle
+    start = middle
+    if narrow:
+        _, _, start = deflate_orbits(panels, orbits, i, -1, True, scratch, _QUOTIENT)
 
     action = spread(0.0)
     for n in range(nodes):

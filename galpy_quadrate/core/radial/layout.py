@@ -1,10 +1,20 @@
 """What the kernels' arrays hold. x = ln r, and g = dPhi/dx is the circular speed squared."""
 
-from ..jit import Array
+from typing import NamedTuple
 
-# A table is the tuple (panels, edges, cells, facts).
-Table = tuple[Array, Array, Array, Array]
+from .. import Array
 
+
+class Table(NamedTuple):
+    """A potential, as the kernels read it. Each array is described below."""
+
+    panels: Array
+    edges: Array
+    cells: Array
+    facts: Array
+
+
+# From 5e-25 to 7e20 in natural units: far beyond any galaxy, yet r^12 is still a double.
 X_MIN, X_MAX = -56.0, 48.0
 PANEL_WIDTH = 0.25
 # A panel's polynomial holds this far beyond its half-width, so that a nearly circular orbit never
@@ -16,18 +26,20 @@ CELLS_PER_UNIT = 16
 PAD = 8
 
 # panels[j]: the centre, Phi there as the sum of two doubles, then the coefficients of
-# s, s^2, ... s^DEGREE in Phi(centre + s) - Phi(centre).
-CENTRE, PHI_HIGH, PHI_LOW = range(3)
+# s, s^2, ... s^DEGREE in Phi(centre + s) - Phi(centre), the first being g: two vectors in all.
+CENTRE, PHI_HIGH, PHI_LOW, CENTRE_G = range(4)
 DEGREE = 13
 ROW = 16
 
 # edges[:, j]: values at the inner edge of panel j, then two properties of the panel: the highest
 # wavenumber in x that matters, and the relative noise in its samples.
 EDGE_X, EDGE_HIGH, EDGE_LOW, EDGE_INVERSE_R2, EDGE_G, WAVENUMBER, NOISE = range(7)
+EDGE_FIELDS = 7
 
 # facts: the potential as a whole. The slopes are d ln|g| / dx at the table's ends. Beyond
 # MARGINAL_EDGE, Phi(infinity) - Phi is lost to rounding.
 SINGLE_WELL, INFINITY_HIGH, INFINITY_LOW, INNER_SLOPE, OUTER_SLOPE, MARGINAL_EDGE = range(6)
+FACTS = 6
 
 # orbits[:, i]: one orbit. y = ln(r / RADIUS), and y = (y_p + y_a)/2 - (y_a - y_p)/2 cos(anomaly).
 (
@@ -65,10 +77,6 @@ AT_ANOMALY, AT_TIME, AT_AZIMUTH, AT_RADIUS, AT_RADIAL_SPEED = range(5)
 # Within this distance in y of the start, v_r^2 is far smaller than E's rounding allows for. It is
 # then found from the radial energy, which matters where panels are small enough to be crossed.
 NEARBY = 0.03
-
-# A series averages the force's noise over its samples, so this share of it is allowed in the tail:
-# about 1 / sqrt(MOST_TERMS).
-NOISE_SHARE = 0.1
 
 # After this many periods, one rounding of the time is a hundredth of a radian of phase.
 MOST_TURNS = 1e13

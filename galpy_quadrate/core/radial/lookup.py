@@ -1,6 +1,7 @@
 """Reading a table from compiled code."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,16 @@ from ..vector.lanes import (
 from . import layout as at
 from .layout import DEGREE, PAD, ROW, Table
 
-# A panel's row for each lane, in two halves.
-Rows = tuple[tuple[Lanes, ...], tuple[Lanes, ...]]
+
+class Rows(NamedTuple):
+    """The row of one panel for each lane."""
+
+    centre: Lanes
+    phi_high: Lanes
+    phi_low: Lanes
+    coefficients: tuple[Lanes, ...]
+
+
 QUOTIENT_ROWS = DEGREE - 1
 
 _UNSPLIT = round((at.X_MAX - at.X_MIN) / at.PANEL_WIDTH) + 2 * PAD + 1
@@ -37,7 +46,7 @@ _INVERSE_SQUARE = np.array([(-2.0) ** n / math.factorial(n) for n in range(DEGRE
 @helper
 def panel_at(table: Table, x: float) -> int:
     """The panel that holds x; beyond the table, the one at its end."""
-    _, edges, cells, _ = table
+    edges, cells = table.edges, table.cells
     if not x > at.X_MIN:
         return PAD
     cell = int(min((x - at.X_MIN) * at.CELLS_PER_UNIT, len(cells) - 1.0))
@@ -62,7 +71,7 @@ def _is_uniform(panels: Array) -> bool:
 @inlined
 def coarse_panels_at(table: Table, x: Lanes) -> Lanes:
     """Right wherever panels are no narrower than cells, and always within the table."""
-    panels, _, cells, _ = table
+    panels, cells = table.panels, table.cells
     inside = where(x > at.X_MIN, smaller(x - at.X_MIN, at.X_MAX - at.X_MIN - 1e-9), 0.0)
     if _is_uniform(panels):
         return floor(inside * (1 / at.PANEL_WIDTH)) + PAD
@@ -71,11 +80,11 @@ def coarse_panels_at(table: Table, x: Lanes) -> Lanes:
 
 @inlined
 def panels_at(table: Table, x: Lanes) -> Lanes:
-    panels, edges, _, _ = table
+    panels, edges = table.panels, table.edges
     j = coarse_panels_at(table, x)
     edge_x = at.EDGE_X * len(panels)
     if not _is_uniform(panels) and first(gather(edges, j + (edge_x + 1)) <= x) < WIDTH:
-        stride = 32768.0
+        stride = 32768.0  # bisects 65,535 panels, more than a table may have
         while stride >= 1:
             trial = smaller(j + stride, len(panels) - PAD - 2.0)
             j = where(gather(edges, trial + edge_x) <= x, trial, j)
@@ -85,14 +94,14 @@ def panels_at(table: Table, x: Lanes) -> Lanes:
 
 @inlined
 def rows_of(panels: Array, j: Lanes) -> Rows:
-    return columns(panels, j * ROW, 0), columns(panels, j * ROW, WIDTH)
+    centre, high, low, c1, c2, c3, c4, c5 = columns(panels, j * ROW, 0)
+    return Rows(centre, high, low, (c1, c2, c3, c4, c5, *columns(panels, j * ROW, WIDTH)))
 
 
 @inlined
 def rise_in(rows: Rows, s: Lanes) -> Lanes:
     """Phi(centre + s) - Phi(centre)."""
-    _, _, _, c1, c2, c3, c4, c5 = rows[0]
-    c6, c7, c8, c9, c10, c11, c12, c13 = rows[1]
+    c1, c2, c3, c4, c5, c6, c7, c8, c9, c10, c11, c12, c13 = rows.coefficients
     s2 = s * s
     odd = c3 + s2 * (c5 + s2 * (c7 + s2 * (c9 + s2 * (c11 + s2 * c13))))
     even = c2 + s2 * (c4 + s2 * (c6 + s2 * (c8 + s2 * (c10 + s2 * c12))))
@@ -105,8 +114,8 @@ def kinetic_energy(
 ) -> Lanes:
     """E - Phi at x + y, where both x and E come in two parts."""
     rows = rows_of(panels, j)
-    rise = rise_in(rows, ((x_high - rows[0][at.CENTRE]) + x_low) + y)
-    return (high - rows[0][at.PHI_HIGH]) + ((low - rows[0][at.PHI_LOW]) - rise)
+    rise = rise_in(rows, ((x_high - rows.centre) + x_low) + y)
+    return (high - rows.phi_high) + ((low - rows.phi_low) - rise)
 
 
 @helper
@@ -125,7 +134,7 @@ def nearby_speed2(panels: Array, j: Lanes, orbits: Array, i: Lanes, y: Lanes) ->
 def derivatives(panels: Array, j: int, s: float) -> tuple[float, float, float]:
     """Phi(centre + s) - Phi(centre), g and dg/dx."""
     value, slope, bend = 0.0, 0.0, 0.0
-    for n in range(ROW - 1, 2, -1):
+    for n in range(ROW - 1, at.PHI_LOW, -1):
         bend = bend * s + slope
         slope = slope * s + value
         value = value * s + panels[j, n]
@@ -171,8 +180,7 @@ def deflate(
     """
     once = twice = spread(0.0)
     for n in range(DEGREE, 0, -1):
-        coefficient = rows[1][n - 6] if n > 5 else rows[0][n + 2]
-        once = once * one + (-2.0 * coefficient - centrifugal * _INVERSE_SQUARE[n])
+        once = once * one + (-2.0 * rows.coefficients[n - 1] - centrifugal * _INVERSE_SQUARE[n])
         twice = twice * other + once
         if n > 1:
             store(out, (row + n - 2) * WIDTH, twice)
@@ -189,13 +197,14 @@ def deflate_orbits(
     """
     size = orbits.shape[1]
     rows = rows_of(panels, gather(orbits, i + (at.APO_PANEL if side > 0 else at.PERI_PANEL) * size))
-    start = (gather(orbits, i + at.X_HIGH * size) - rows[0][at.CENTRE]) + gather(
+    start = (gather(orbits, i + at.X_HIGH * size) - rows.centre) + gather(
         orbits, i + at.X_LOW * size
     )
     speed = gather(orbits, i + at.TANGENTIAL_SPEED * size) * exp(start)
     root = start + gather(orbits, i + (at.Y_APO if side > 0 else at.Y_PERI) * size)
     other = start + gather(orbits, i + at.Y_APO * size) if narrow else root
-    return deflate(rows, speed * speed, root, other, out, row)[1], root, start
+    _, slope = deflate(rows, speed * speed, root, other, out, row)
+    return slope, root, start
 
 
 @inlined
@@ -218,12 +227,12 @@ def finest_wavenumber(edges: Array, inner: int, outer: int) -> float:
 
 
 @helper
-def noise_met(edges: Array, orbits: Array, i: int) -> float:
-    """The largest relative noise in the force where that force matters to orbit i."""
+def noise_allowed(edges: Array, orbits: Array, i: int) -> float:
+    """What the force's noise, where that force matters to orbit i, may put in a series' tail."""
     speed2 = orbits[at.RADIAL_SPEED, i] ** 2 + orbits[at.TANGENTIAL_SPEED, i] ** 2
     scale = speed2 + abs(edges[at.EDGE_G, int(orbits[at.START_PANEL, i])])
     noise = 0.0
     for j in range(int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i]) + 1):
         if edges[at.NOISE, j] > 0:
             noise = max(noise, edges[at.NOISE, j] * min(abs(edges[at.EDGE_G, j]) / scale, 1.0))
-    return noise
+    return 0.1 * noise  # a coefficient averages it over some hundred samples at most

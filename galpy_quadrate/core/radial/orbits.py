@@ -40,7 +40,7 @@ class RadialOrbits:
 
     def speeds_at_floor(self) -> Array:
         """The speed that each orbit would have at the table's inner end."""
-        return np.sqrt(2 * (self.orbits[at.ENERGY_HIGH] - self._table[0][at.PAD, at.PHI_HIGH]))
+        return np.sqrt(2 * (self.orbits[at.ENERGY_HIGH] - self._table.panels[at.PAD, at.PHI_HIGH]))
 
     def shape_exponents(self) -> Array:
         out = np.empty(self._size)

@@ -30,7 +30,7 @@ from .lookup import (
     deflate_orbits,
     kinetic_energy,
     nearby_speed2,
-    noise_met,
+    noise_allowed,
     offset_in,
     panels_at,
     quotient_at,
@@ -128,7 +128,7 @@ def _integrand(
     table: Table, orbits: Array, i: int, anomaly: Lanes, scratch: Array
 ) -> tuple[Lanes, Lanes, Lanes]:
     """(dy/d(anomaly)) / |v_r|, v_r^2 and exp(-y)."""
-    panels, edges, _, _ = table
+    panels, edges = table.panels, table.edges
     peri, apo = orbits[at.Y_PERI, i], orbits[at.Y_APO, i]
     sine, cosine = sincos(0.5 * anomaly)
     past_peri, before_apo = (apo - peri) * (sine * sine), (apo - peri) * (cosine * cosine)
@@ -187,7 +187,7 @@ def _build(
     scratch: Array,
 ) -> int:
     """Cover the way from pericentre to apocentre with pieces. Returns their number."""
-    panels, edges, _, facts = table
+    panels, edges, facts = table.panels, table.edges, table.facts
     peri, apo = orbits[at.Y_PERI, i], orbits[at.Y_APO, i]
     inner, outer = int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i])
     radius, speed = orbits[at.RADIUS, i], orbits[at.TANGENTIAL_SPEED, i]
@@ -196,7 +196,7 @@ def _build(
         slope, root, _ = deflate_orbits(panels, orbits, spread(i), side, narrow, scratch, row)
         store(scratch, (row + QUOTIENT_ROWS) * WIDTH, slope)
         store(scratch, (row + QUOTIENT_ROWS + 1) * WIDTH, root)
-    tolerance = _TOLERANCE + at.NOISE_SHARE * noise_met(edges, orbits, i)
+    tolerance = _TOLERANCE + noise_allowed(edges, orbits, i)
     # Rounding in v_r^2, as for the Fourier series, but less where it is found from the start.
     tolerance += 0.0 if narrow else min(1e-15 / ((apo - peri) * max(apo - peri, at.NEARBY)), 1e-3)
 

@@ -13,6 +13,7 @@ from ..vector.elementary import add_to_parts
 from ..vector.lanes import WIDTH, load, spread, store
 from . import layout as at
 from .layout import DEGREE, PAD, ROW, Table
+from .lookup import derivatives
 from .panels import (
     FINEST,
     HALF_WIDTH,
@@ -35,7 +36,7 @@ _SPANS = ((-6.0, 7.0), (at.X_MIN, 9.0), (at.X_MIN, at.X_MAX))
 # Row n: the integral of T_n, laid out as a panel's coefficients.
 _INTEGRATED = np.zeros((DEGREE, ROW))
 for _n in range(DEGREE):
-    _INTEGRATED[_n, 3 : 4 + _n] = cheb2poly(np.eye(DEGREE)[_n]) / np.arange(1, _n + 2)
+    _INTEGRATED[_n, at.CENTRE_G :][: _n + 1] = cheb2poly(np.eye(DEGREE)[_n]) / np.arange(1, _n + 2)
 
 
 class Profile:
@@ -99,7 +100,7 @@ class Profile:
 
         Where the force is noisy, the mean of several is closer to the truth than any one table.
         """
-        noisy = np.nanmax(self.table[1][at.NOISE], initial=0) > 1e-12
+        noisy = np.nanmax(self.table.edges[at.NOISE], initial=0) > 1e-12
         stretches = (1.04, 1.02, 1.06, 1.08) if noisy else (1.04,)
         sparing = not self.is_whole
         return [Profile(self.force, self._domain, sparing, at.OVERLAP * s) for s in stretches]
@@ -107,13 +108,13 @@ class Profile:
     @lazy
     def is_smooth(self) -> bool:
         """One well for each angular momentum, and no kink."""
-        _, edges, _, facts = self.table
+        edges, facts = self.table.edges, self.table.facts
         return bool(facts[at.SINGLE_WELL]) and not np.isinf(edges[at.WAVENUMBER]).any()
 
     @lazy
     def known_edges(self) -> tuple[int, int]:
         """The first and the last edge at which the potential exists."""
-        known = np.flatnonzero(np.isfinite(self.table[1][at.EDGE_G]))
+        known = np.flatnonzero(np.isfinite(self.table.edges[at.EDGE_G]))
         return (int(known[0]), int(known[-1])) if len(known) > 1 else (PAD, PAD + 1)
 
     @lazy
@@ -121,7 +122,7 @@ class Profile:
         """d ln g / d ln r if the force is known to be one power law, otherwise NaN."""
         if not self.is_whole:
             return math.nan
-        x, g = self.table[1][[at.EDGE_X, at.EDGE_G], PAD:-PAD]
+        x, g = self.table.edges[[at.EDGE_X, at.EDGE_G], PAD:-PAD]
         with np.errstate(all="ignore"):
             logs = np.log(g / g[0])
             slope = logs[-1] / (x[-1] - x[0])
@@ -133,7 +134,7 @@ class Profile:
 def _tabulate(fits: Array, reach: float) -> Table:
     size = len(fits) + 2 * PAD + 1
     cells = np.full(_CELLS, PAD + len(fits) - 1.0)
-    table = aligned(size, ROW), np.empty((7, size)), cells, np.empty(6)
+    table = Table(aligned(size, ROW), np.empty((at.EDGE_FIELDS, size)), cells, np.empty(at.FACTS))
     _assemble(fits, reach, _INTEGRATED, table)
     return table
 
@@ -144,16 +145,6 @@ def _add(high: float, low: float, step: float) -> tuple[float, float]:
     rough, low = add_to_parts(high, low, step)
     high = rough + low
     return high, low - (high - rough)
-
-
-@helper
-def _rise(panels: Array, j: int, s: float) -> tuple[float, float]:
-    """Phi(centre + s) - Phi(centre), and g there."""
-    value, slope = 0.0, 0.0
-    for n in range(ROW - 1, 2, -1):
-        slope = slope * s + value
-        value = value * s + panels[j, n]
-    return value * s, value + slope * s
 
 
 @helper
@@ -188,23 +179,23 @@ def _assemble(fits: Array, reach: float, integrated: Array, table: Table) -> Non
         store(panels, j * ROW, low)
         store(panels, j * ROW + WIDTH, high)
         scale, inverse_span = 1.0, 1 / (half * reach)
-        for n in range(3, ROW):
+        for n in range(at.CENTRE_G, ROW):
             panels[j, n] *= scale
             scale *= inverse_span
         panels[j, at.CENTRE] = centre
 
         # For now the edges hold Phi relative to the centre on either side.
-        edges[at.EDGE_HIGH, j], edges[at.EDGE_G, j] = _rise(panels, j, -half)
-        edges[at.EDGE_LOW, j], edges[at.EDGE_G, j + 1] = _rise(panels, j, half)
+        edges[at.EDGE_HIGH, j], edges[at.EDGE_G, j], _ = derivatives(panels, j, -half)
+        edges[at.EDGE_LOW, j], edges[at.EDGE_G, j + 1], _ = derivatives(panels, j, half)
         edges[at.EDGE_X, j], edges[at.EDGE_X, j + 1] = centre - half, centre + half
         edges[at.NOISE, j] = fits[i, TAIL] * half / (at.PANEL_WIDTH / 2) if noisy else 0.0
         smooth = noisy and fits[i, FINEST] < math.inf
         edges[at.WAVENUMBER, j] = _SMOOTH_WAVENUMBER if smooth else fits[i, FINEST]
-        g = panels[j, 3]
+        g = panels[j, at.CENTRE_G]
         if abs(g) < weakest:
             anchor, weakest = j, abs(g)
         # Where r^2 g only grows, each angular momentum has one well.
-        bend = 2 * panels[j, 4] + 2 * g
+        bend = 2 * panels[j, at.CENTRE_G + 1] + 2 * g
         inner, outer = edges[at.EDGE_G, j], edges[at.EDGE_G, j + 1]
         single_well &= g >= 0 and bend >= 0 and outer * (1 + 4 * half) >= inner * (1 - 1e-12)
         while cell < len(cells) and at.X_MIN + cell / at.CELLS_PER_UNIT < centre + half:

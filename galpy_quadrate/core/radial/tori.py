@@ -11,7 +11,7 @@ from ..vector.elementary import exp
 from ..vector.lanes import WIDTH, count, gather, larger, smaller, spread, sqrt, store, where
 from . import layout as at
 from .circular import find_mean_forces
-from .layout import ROW, Table
+from .layout import DEGREE, Table
 from .lookup import rows_of
 from .orbits import RadialOrbits, padded
 from .profile import Profile
@@ -127,7 +127,7 @@ def _guess(
     table: Table, first: int, last: int, action: Array, momentum: Array, circular: Array, out: Array
 ) -> None:
     """The radius of a circular orbit; there, v_r^2 and its curvature in J_r by the local slope."""
-    panels, edges, _, _ = table
+    panels, edges = table.panels, table.edges
     size, width = edges.shape[1], out.shape[1]
     for i in range(0, len(action), WIDTH):
         orbit = smaller(count() + i, len(action) - 1.0)
@@ -138,18 +138,18 @@ def _guess(
             g = gather(edges, trial + at.EDGE_G * size)
             j = where(g <= lam * lam * gather(edges, trial + at.EDGE_INVERSE_R2 * size), trial, j)
             stride /= 2
-        head, tail = rows_of(panels, j)
-        reach = at.OVERLAP * (head[at.CENTRE] - gather(edges, j + at.EDGE_X * size))
+        rows = rows_of(panels, j)
+        reach = at.OVERLAP * (rows.centre - gather(edges, j + at.EDGE_X * size))
         s = change = g = bend = spread(0.0)
         for _ in range(5):
             g = bend = spread(0.0)
-            for n in range(ROW - 1, 2, -1):
+            for n in range(DEGREE, 0, -1):
                 bend = bend * s + g
-                g = g * s + (n - 2) * (tail[n - WIDTH] if n >= WIDTH else head[n])
-            needed = lam * exp(-(head[at.CENTRE] + s))
+                g = g * s + n * rows.coefficients[n - 1]
+            needed = lam * exp(-(rows.centre + s))
             change = (needed * needed - g) / (bend + 2.0 * needed * needed)
             s = larger(smaller(s + change, reach), -reach)
-        radius = where(abs(change) < 1e-9, exp(head[at.CENTRE]) * exp(s), math.nan)
+        radius = where(abs(change) < 1e-9, exp(rows.centre) * exp(s), math.nan)
         # The energy is close to that of the circular orbit with L + sqrt(k) J_r.
         k = larger(smaller(2.0 + bend / g, 4.0), 0.05)
         gain = (big_l - lam) + sqrt(k) * j_r

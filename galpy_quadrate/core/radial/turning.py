@@ -1,6 +1,7 @@
 """From a radius and two speeds to the turning points, eight orbits at a time."""
 
 import math
+from typing import NamedTuple
 
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import add_to_parts, atan2, exp, log_parts
@@ -31,10 +32,24 @@ _PANEL, _ALLOWED, _FORBIDDEN, _GUESS, _QUOTIENT = range(5)
 _OUTER = _QUOTIENT + QUOTIENT_ROWS
 SCRATCH_ROWS = 2 * _OUTER
 
-# s and v_r^2 at the guess, the slope there, and the size against which a step counts as small.
-Model = tuple[Lanes, Lanes, Lanes, Lanes]
-# The distance from the guess, the bracket, and which lanes are still moving.
-Search = tuple[Lanes, Lanes, Lanes, Mask]
+
+class Model(NamedTuple):
+    """v_r^2 about the guess; the quotient that completes it is in the scratch rows."""
+
+    s: Lanes
+    value: Lanes
+    slope: Lanes
+    scale: Lanes  # against which a step counts as small
+
+
+class Search(NamedTuple):
+    """The trial root and its bracket, as distances from the guess."""
+
+    y: Lanes
+    allowed: Lanes
+    forbidden: Lanes
+    active: Mask
+
 
 # An energy this close to that of escape, relative to the kinetic energy, is rounding away from it.
 _MARGINAL = 32 * 2.0**-52
@@ -54,7 +69,7 @@ def find_turning_points(table: Table, orbits: Array, scratch: Array) -> None:
         _place(table, orbits, i, scratch)
         for side in range(-1, 2, 2):
             _bracket(table, orbits, i, side, scratch)
-        _solve(table[0], orbits, i, scratch)
+        _solve(table.panels, orbits, i, scratch)
         radial = load(orbits, at.RADIAL_SPEED * size + i)
         peri, apo = load(orbits, at.Y_PERI * size + i), load(orbits, at.Y_APO * size + i)
         ends = load(orbits, at.FLOOR * size + i) + load(orbits, at.CEILING * size + i)
@@ -75,19 +90,19 @@ def find_turning_points(table: Table, orbits: Array, scratch: Array) -> None:
 @inlined
 def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
     """The start's logarithm, panel and energy, and v_r^2 at either limit of that panel."""
-    panels, edges, _, facts = table
+    panels, edges, facts = table.panels, table.edges, table.facts
     size = orbits.shape[1]
     radius = load(orbits, at.RADIUS * size + i)
     radial = load(orbits, at.RADIAL_SPEED * size + i)
     tangential = load(orbits, at.TANGENTIAL_SPEED * size + i)
     kinetic = 0.5 * (radial * radial + tangential * tangential)
-    finite_centre = facts[at.INNER_SLOPE] > 1e-9 or panels[PAD, 3] == 0
+    finite_centre = facts[at.INNER_SLOPE] > 1e-9 or panels[PAD, at.CENTRE_G] == 0
     smallest = _SMALLEST if finite_centre else at.CENTRAL_RADIUS
     usable = (radius > smallest) & (radius < _LARGEST) & (kinetic < 1e250)
     x_high, x_low = log_parts(where(usable, radius, math.nan))
     j = panels_at(table, x_high + x_low)
     rows = rows_of(panels, j)
-    centre, base, low = rows[0][at.CENTRE], rows[0][at.PHI_HIGH], rows[0][at.PHI_LOW]
+    centre, base, low = rows.centre, rows.phi_high, rows.phi_low
     offset = (x_high - centre) + x_low
     rise = rise_in(rows, offset)
     step = rise + kinetic
@@ -116,7 +131,7 @@ def _place(table: Table, orbits: Array, i: int, scratch: Array) -> None:
 @inlined
 def _bracket(table: Table, orbits: Array, i: int, side: int, scratch: Array) -> None:
     """Replace the start panel's bracket for each orbit that gets beyond that panel."""
-    facts = table[3]
+    facts = table.facts
     row, missing = (_OUTER, at.CEILING) if side > 0 else (0, at.FLOOR)
     beyond = load(scratch, (row + _GUESS) * WIDTH)
     store(scratch, (row + _GUESS) * WIDTH, spread(0.0))
@@ -152,10 +167,10 @@ def _solve(panels: Array, orbits: Array, i: int, scratch: Array) -> None:
     for _ in range(80):
         inwards = _step(inner, inwards, -1.0, scratch, _QUOTIENT)
         outwards = _step(outer, outwards, 1.0, scratch, _OUTER + _QUOTIENT)
-        if first(inwards[3] | outwards[3]) == WIDTH:
+        if first(inwards.active | outwards.active) == WIDTH:
             break
-    store(orbits, at.Y_PERI * size + i, inwards[0] + load(scratch, _GUESS * WIDTH))
-    store(orbits, at.Y_APO * size + i, outwards[0] + load(scratch, (_OUTER + _GUESS) * WIDTH))
+    store(orbits, at.Y_PERI * size + i, inwards.y + load(scratch, _GUESS * WIDTH))
+    store(orbits, at.Y_APO * size + i, outwards.y + load(scratch, (_OUTER + _GUESS) * WIDTH))
     store(orbits, at.PERI_PANEL * size + i, load(scratch, _PANEL * WIDTH))
     store(orbits, at.APO_PANEL * size + i, load(scratch, (_OUTER + _PANEL) * WIDTH))
 
@@ -171,7 +186,7 @@ def _prepare(
     size = orbits.shape[1]
     j, guess = load(scratch, (row + _PANEL) * WIDTH), load(scratch, (row + _GUESS) * WIDTH)
     rows = rows_of(panels, j)
-    centre, high, low = rows[0][at.CENTRE], rows[0][at.PHI_HIGH], rows[0][at.PHI_LOW]
+    centre, high, low = rows.centre, rows.phi_high, rows.phi_low
     offset = (load(orbits, at.X_HIGH * size + i) - centre) + load(orbits, at.X_LOW * size + i)
     speed = load(orbits, at.TANGENTIAL_SPEED * size + i) * exp(offset)
     s = offset + guess
@@ -190,21 +205,20 @@ def _prepare(
     width, zero = abs(forbidden - allowed), 0.0 * (value + slope)
     # Without a force, and at rest, v_r^2 is zero everywhere.
     flat = (value == 0.0) & (slope == 0.0) & (load(scratch, (row + _QUOTIENT) * WIDTH) == 0.0)
-    model = s, value, slope, where(at_start, 0.0, width)
-    return model, (zero, allowed, forbidden, (width + zero > 0.0) & ~flat)
+    model = Model(s, value, slope, where(at_start, 0.0, width))
+    return model, Search(zero, allowed, forbidden, (width + zero > 0.0) & ~flat)
 
 
 @inlined
 def _step(model: Model, search: Search, side: float, scratch: Array, row: int) -> Search:
     """To the root of the local parabola, or to the bracket's middle if that root is outside it."""
-    origin, first_value, first_slope, scale = model
     y, allowed, forbidden, active = search
-    s = origin + y
+    s = model.s + y
     q, q1, q2 = load(scratch, (row + QUOTIENT_ROWS - 1) * WIDTH), spread(0.0), spread(0.0)
     for n in range(QUOTIENT_ROWS - 2, -1, -1):
         q, q1, q2 = q * s + load(scratch, (row + n) * WIDTH), q1 * s + q, q2 * s + q1
-    value = first_value + y * (first_slope + y * q)
-    slope = first_slope + y * (2.0 * q + y * q1)
+    value = model.value + y * (model.slope + y * q)
+    slope = model.slope + y * (2.0 * q + y * q1)
     bend = q + y * (2.0 * q1 + y * q2)
 
     allowed = where((value > 0.0) & (side * y > side * allowed), y, allowed)
@@ -215,20 +229,20 @@ def _step(model: Model, search: Search, side: float, scratch: Array, row: int) -
         descending, root - slope, 2.0 * bend
     )
     trial = y + step
-    settled = abs(step) <= _SETTLED * larger(scale, abs(trial))
+    settled = abs(step) <= _SETTLED * larger(model.scale, abs(trial))
     inside = (trial >= smaller(allowed, forbidden)) & (trial <= larger(allowed, forbidden))
     y = where(active, where(inside | settled, trial, 0.5 * (allowed + forbidden)), y)
-    return y, allowed, forbidden, active & ~settled
+    return Search(y, allowed, forbidden, active & ~settled)
 
 
 @helper
 def _close(table: Table, orbits: Array, i: int) -> None:
     """Let the table's ends stand in for turning points that lie beyond them."""
-    panels, _, _, facts = table
+    panels, facts = table.panels, table.facts
     if orbits[at.FLOOR, i]:
         orbits[at.PERI_PANEL, i] = PAD
         # A force as steep as r^-3 captures the star.
-        plunges = facts[at.INNER_SLOPE] < -2 + 1e-9 and panels[PAD, 3] > 0
+        plunges = facts[at.INNER_SLOPE] < -2 + 1e-9 and panels[PAD, at.CENTRE_G] > 0
         orbits[at.Y_PERI, i] = math.nan if plunges else -offset_in(panels, PAD, orbits, i)
     if orbits[at.CEILING, i]:
         marginal = orbits[at.EXCESS, i] == 0
