@@ -8,6 +8,7 @@ import numpy as np
 from astropy import units
 from galpy.potential import IsochronePotential, KeplerPotential
 
+from .._galpy.potentials import is_stock
 from .._galpy.subclassing import amplitude, describe
 from .._galpy.units import Output, Scales, documents_units
 from ..transforms.energy_equation import EPS, RadialState
@@ -100,8 +101,11 @@ class IsochroneConjugatePotential(IsochronePotential):
         IsochroneConjugatePotential
             The same potential as ``pot``, which now has a `kepler`.
         """
-        if type(pot) not in (IsochronePotential, cls):
-            raise TypeError(f"pot must be galpy's IsochronePotential, not {type(pot).__name__}")
+        if not (isinstance(pot, IsochronePotential) and is_stock(pot)):
+            raise TypeError(
+                f"pot must be galpy's IsochronePotential, with its own formulas, not this "
+                f"{type(pot).__name__}"
+            )
         mass, b = amplitude(pot), pot.b
         if not (mass > 0 and b > 0):
             raise ValueError(f"the isochrone needs amp > 0 and b > 0, not {mass:g} and {b:g}")
