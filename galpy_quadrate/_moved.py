@@ -17,6 +17,7 @@ _PREFIX = "galpy_quadrate."
 # opens as a bare namespace of its attributes, for its owner's __setstate__ to read.
 MOVED: dict[str, str | None] = {
     # Orbits and galpy
+    "_galpy.orbits.Setting": "_galpy.orbits.OrbitMetadata",
     "_galpy.edged._WalledPlane": "_galpy.subclassing._WalledPlane",
     # Potentials and transformations
     "transforms.anomaly._Encounter": None,

@@ -1,7 +1,6 @@
 """Action finders with galpy's interface, on the kernels of QuadratedOrbit."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,11 +16,10 @@ from ._galpy.finders import (
 )
 from ._galpy.orbits import COLUMNS, unpack
 from ._galpy.units import Scales
-from .core.blocks import allocate, run_blocks
 from .core.jit import Array
-from .motion.base import Motion
-from .motion.select import motion_factory
-from .motion.torus import Tori
+from .motion.base import Method
+from .motion.batch import Broadcast, Quantities, find_on_tori, find_per_orbit
+from .motion.select import select_method
 
 __all__ = ["actionAngleQuadrate", "actionAngleQuadrateInverse"]
 
@@ -74,15 +72,16 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         if len(args) == 5 or (args and isinstance(args[0], Orbit) and args[0].phasedim() % 2):
             raise ValueError("The angles need phi. Give (R, vR, vT, z, vz, phi).")
         kinds = ("action",) * 3 + _FREQUENCIES + ("angle",) * 3
-        return self._find(
-            args, kwargs, kinds, lambda m: m.actions(True) + m.frequencies(True) + m.angles()
-        )
+        return self._find(args, kwargs, kinds, lambda m: m.actions_frequencies_angles())
 
     def EccZmaxRperiRap(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """(e, zmax, rperi, rap), with galpy's e = (rap - rperi) / (rap + rperi)."""
         kinds = ("ratio",) + ("position",) * 3
         return self._find(
-            args, kwargs, kinds, lambda m: (np.tanh(m.half_range()), m.zmax(), *m.apsides())
+            args,
+            kwargs,
+            kinds,
+            lambda m: (np.tanh(m.radial.half_range()), m.zmax(), *m.radial.apsides()),
         )
 
     def _find(
@@ -90,38 +89,25 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         args: Sequence[Any],
         options: dict[str, Any],
         kinds: Sequence[str],
-        quantities: Callable[[Motion], Sequence[Array]],
+        quantities: Quantities,
     ) -> tuple[Any, ...]:
         scales = _scales(self, options)
         if args and isinstance(args[0], Orbit) and len(args) < 3:
-            states, setting = unpack(args[0] if len(args) == 1 else args[0](args[1]))
-            Scales.of(self).agreeing_with(setting.scales, "action finder", "orbit")
+            states, metadata = unpack(args[0] if len(args) == 1 else args[0](args[1]))
+            Scales.of(self).agreeing_with(metadata.scales, "action finder", "orbit")
             given = dict(zip(COLUMNS[states.shape[1]], states.T, strict=True))
             size, zero = len(states), np.zeros(1)
-            inputs = _Inputs([(given.get(i, zero), 1.0) for i in range(6)], (size,))
-            shape, planar = setting.shape or (1,), states.shape[1] < 5
+            inputs = Broadcast([(given.get(i, zero), 1.0) for i in range(6)], (size,))
+            shape, planar = metadata.shape or (1,), states.shape[1] < 5
         elif len(args) in (5, 6):
-            inputs = _Inputs.parse((*args, 0.0)[:6], _STATE, scales)
+            inputs = _parse((*args, 0.0)[:6], _STATE, scales)
             shape, planar = inputs.shape, False
         else:
             raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
 
-        described = potential_of(self)
-        if not (planar or described.is_spherical or described.separated):
-            planar = inputs.is_zero(3) and inputs.is_zero(4)
-            if planar:
-                described.require_invariant_midplane()
-        factory = motion_factory(described, planar=planar)
-        out = allocate(len(kinds), inputs.size)
-
-        def task(rows: slice, _: slice) -> None:
-            states = np.empty((len(out[0, rows]), 6))
-            for i in range(6):
-                states[:, i] = inputs.block(i, rows)
-            for row, values in zip(out, quantities(factory(states)), strict=True):
-                row[rows] = values
-
-        run_blocks(inputs.size, 1, task, light="angle" not in kinds)
+        out = find_per_orbit(
+            _method(self, planar), inputs, len(kinds), quantities, "angle" not in kinds
+        )
         return _express([row.reshape(shape) for row in out], kinds, scales, options)
 
 
@@ -156,67 +142,28 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         self, actions: Sequence[Any], angles: Sequence[Any], with_freqs: bool, options: Any
     ) -> tuple[Any, ...]:
         scales = _scales(self, options)
-        tori = _Inputs.parse(actions, _ACTIONS, scales)
-        points = _Inputs.parse((*actions, *angles), _ACTIONS | _ANGLES, scales)
-        shared = tori.size == 1
-        if shared and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
+        tori = _parse(actions, _ACTIONS, scales)
+        points = _parse((*actions, *angles), _ACTIONS | _ANGLES, scales)
+        if tori.size == 1 and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
             raise ValueError("jr and jz cannot be negative. The sense of rotation goes in jphi.")
-        described = potential_of(self)
-        described.require_central(planar=not described.is_spherical and tori.is_zero(2))
-        described.require_invariant_midplane()
-        profile, source = described.profile, tori if shared else points
-        states = allocate(6, points.size)
-        frequencies = allocate(3 * with_freqs, source.size)
-
-        def task(rows: slice, columns: slice) -> None:
-            count, span = len(range(source.size)[rows]), columns if shared else rows
-            block = Tori(profile, *(source.block(i, rows) + np.zeros(count) for i in range(3)))
-            zeros = np.zeros((count, len(states[0, span]) // count))
-            layout = (1, -1) if shared else (-1, 1)
-            where = (points.block(i, span).reshape(layout) + zeros for i in (3, 4, 5))
-            states[:, span] = block.states(*where).reshape(-1, 6).T
-            if with_freqs:
-                frequencies[:, rows] = block.frequencies()
-
-        run_blocks(source.size, points.size if shared else 1, task)
-        out = [row.reshape(points.shape) for row in states]
-        scalar = shared and not any(np.ndim(action) for action in actions)
-        out += [row.reshape(() if scalar else source.shape) for row in frequencies]
+        out = find_on_tori(_method(self), tori, points, with_freqs)
+        if not any(np.ndim(action) for action in actions):
+            out[6:] = [frequency.reshape(()) for frequency in out[6:]]
         return _express(out, (*_STATE.values(), *_FREQUENCIES)[: len(out)], scales, options)
 
 
-class _Inputs:
-    """Arguments that broadcast, read a block at a time so that none is ever copied whole."""
+def _method(finder: Any, planar: bool = False) -> Method:
+    return select_method(potential_of(finder), planar=planar, or_midplane=True)
 
-    def __init__(self, columns: list[tuple[Array, Any]], shape: tuple[int, ...]) -> None:
-        self._columns, self.shape, self.size = columns, shape, math.prod(shape)
 
-    @classmethod
-    def parse(cls, values: Sequence[Any], kinds: dict[str, str], scales: Scales) -> "_Inputs":
-        columns = [
-            scales.split(v, kinds[name], name) for v, name in zip(values, kinds, strict=True)
-        ]
-        try:
-            shape = np.broadcast(*(numbers for numbers, _ in columns)).shape
-        except ValueError:
-            shapes = ", ".join(f"{n} {c[0].shape}" for n, c in zip(kinds, columns, strict=True))
-            raise ValueError(f"The shapes {shapes} differ. Give one value per orbit.") from None
-        return cls(columns, shape or (1,))
-
-    def is_zero(self, i: int) -> bool:
-        numbers = self._columns[i][0]
-        return not np.any(numbers, where=np.isfinite(numbers))
-
-    def block(self, i: int, rows: slice) -> Array:
-        """In natural units; one value stands for the whole block."""
-        numbers, divisor = self._columns[i]
-        if numbers.size == 1:
-            values = numbers.reshape(1)
-        elif numbers.shape == self.shape and (numbers.ndim == 1 or numbers.flags.c_contiguous):
-            values = numbers.reshape(-1)[rows]
-        else:
-            values = np.broadcast_to(numbers, self.shape).flat[rows]
-        return values if divisor == 1 else values / divisor
+def _parse(values: Sequence[Any], kinds: dict[str, str], scales: Scales) -> Broadcast:
+    columns = [scales.split(v, kinds[name], name) for v, name in zip(values, kinds, strict=True)]
+    try:
+        shape = np.broadcast(*(numbers for numbers, _ in columns)).shape
+    except ValueError:
+        shapes = ", ".join(f"{n} {c[0].shape}" for n, c in zip(kinds, columns, strict=True))
+        raise ValueError(f"The shapes {shapes} differ. Give one value per orbit.") from None
+    return Broadcast(columns, shape or (1,))
 
 
 def _scales(finder: Any, options: dict[str, Any]) -> Scales:

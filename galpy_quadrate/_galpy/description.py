@@ -20,7 +20,7 @@ from .evaluation import Part, quietly
 from .potentials import FORCES, as_potential, is_stock, summed, terms
 from .units import Scales
 
-__all__ = ["Description", "examine"]
+__all__ = ["Description", "examine", "glance_at"]
 
 T = TypeVar("T")
 
@@ -32,8 +32,7 @@ _recent: dict[Any, "Description"] = {}
 class Description:
     """A static potential in natural units: its parts, its symmetries and its values.
 
-    `examine` makes one that is checked, private and remembered. Made directly it is none of these,
-    and costs a few microseconds: that is for a potential which is used once and thrown away.
+    `examine` makes one that is checked, private and remembered. Made directly it is none of these.
     Each symmetry is probed when it is first asked for.
 
     Attributes
@@ -142,15 +141,15 @@ class Description:
     @lazy
     def separated(self) -> tuple["Description", Any] | None:
         """Phi_0 and B, if this is Phi_0 + B(theta)/r^2 by construction. Phi_0 may be anything."""
+        # Not left to the probes, between which a narrow feature of B can lie.
+        if self.dim == 2 or not any(hasattr(type(part.pot), "_separated") for part in self.parts):
+            return None
         rest, polar = [], []
         for part in self.parts:
-            # Not left to the probes, between which a narrow feature of B can lie.
             pieces = part.pot._separated() if hasattr(part.pot, "_separated") else None
             rest += terms(pieces[0] if pieces else part.pot, part.amplitude)
             polar += [float(part.amplitude) * pieces[1]] if pieces else []
-        if self.dim == 2 or not polar:
-            return None
-        return examine(summed(rest)), reduce(add, polar)
+        return (examine(summed(rest)), reduce(add, polar)) if polar else None
 
     def require_static(self) -> None:
         for part in self.parts:
@@ -240,7 +239,7 @@ class Description:
         self._opaque = opaque  # held so that their ids, which are part of the key, are not reused
         with quietly():
             for index, part in enumerate(self.parts):
-                _contents(part.pot, held := [], 0)
+                _contents(part.pot, held := list[Any](), 0)
                 if (held or opaque[-1] is self._pot) and not part.uses_c("R"):
                     self._watched.append(index)
         self._forces_seen = self._watched_forces(self._pot)
@@ -289,6 +288,18 @@ def examine(pot: Any) -> Description:
     if len(_recent) > _REMEMBERED:
         with suppress(KeyError, RuntimeError):
             del _recent[next(iter(_recent))]
+    return found
+
+
+def glance_at(pot: Any) -> Description:
+    """As `examine`, for a potential that is used once and is a variant of one that was examined.
+
+    If it still looks spherical and static at one place and time it is not copied or probed.
+    """
+    found = Description(pot)
+    if found.dim == 2 or not all(map(symmetry.looks_spherical, found.parts)) or found.separated:
+        return examine(pot)
+    found.flattened, found.profile = [], Profile(found.circular_speed2, found.domain, sparing=True)
     return found
 
 

@@ -7,17 +7,18 @@ import numpy as np
 from galpy.orbit import Orbit
 from galpy.potential import toPlanarPotential
 
+from .._moved import former_names
 from ..core.jit import Array
 from .units import Scales
 
-__all__ = ["COLUMNS", "Setting", "as_integrated", "unpack"]
+__all__ = ["COLUMNS", "OrbitMetadata", "as_integrated", "unpack"]
 
 # Where the coordinates of each phase-space dimension stand in (R, vR, vT, z, vz, phi).
 COLUMNS = {3: [0, 1, 2], 4: [0, 1, 2, 5], 5: [0, 1, 2, 3, 4], 6: [0, 1, 2, 3, 4, 5]}
 
 
 @dataclass(frozen=True)
-class Setting:
+class OrbitMetadata:
     """Everything about an Orbit but its states. Per-orbit arrays have the orbits' shape."""
 
     shape: tuple[int, ...]
@@ -26,8 +27,8 @@ class Setting:
     solar_motion: Any = (-11.1, 12.24, 7.25)
     names: Any = None
 
-    def __getitem__(self, key: Any) -> "Setting":
-        return Setting(
+    def __getitem__(self, key: Any) -> "OrbitMetadata":
+        return OrbitMetadata(
             np.broadcast_to(0, self.shape)[key].shape,
             self.scales[key],
             self.zo[key] if np.ndim(self.zo) else self.zo,
@@ -35,14 +36,14 @@ class Setting:
             None if self.names is None else self.names[key],
         )
 
-    def with_scales(self, scales: Scales) -> "Setting":
+    def with_scales(self, scales: Scales) -> "OrbitMetadata":
         return self if scales is self.scales else replace(self, scales=scales)
 
-    def with_time_axis(self, count: int) -> "Setting":
+    def with_time_axis(self, count: int) -> "OrbitMetadata":
         def repeated(value: Any) -> Any:
             return np.repeat(np.asarray(value)[..., None], count, -1) if np.ndim(value) else value
 
-        return Setting(
+        return OrbitMetadata(
             (*self.shape, count),
             replace(self.scales, ro=repeated(self.scales.ro), vo=repeated(self.scales.vo)),
             repeated(self.zo),
@@ -64,7 +65,7 @@ class Setting:
         return orbit
 
 
-def unpack(orbit: Any) -> tuple[Array, Setting]:
+def unpack(orbit: Any) -> tuple[Array, OrbitMetadata]:
     """The initial states, as a (size, phasedim) array that the Orbit still owns, and the rest."""
     if not isinstance(orbit, Orbit):
         raise TypeError(
@@ -75,22 +76,27 @@ def unpack(orbit: Any) -> tuple[Array, Setting]:
         raise ValueError("The orbit is one-dimensional. Give it at least (R, vR, vT).")
     shape, zo, motion = tuple(orbit.shape), orbit._zo, np.array(orbit._solarmotion)
     names = getattr(orbit, "_name", None)
-    setting = Setting(
+    metadata = OrbitMetadata(
         shape,
         Scales.of(orbit),
         np.reshape(zo, shape).copy() if np.ndim(zo) else zo,
         motion.reshape(3, *shape) if motion.ndim > 1 else motion,
         None if names is None else np.array(names, str).reshape(shape),
     )
-    return np.asarray(orbit.vxvv), setting
+    return np.asarray(orbit.vxvv), metadata
 
 
-def as_integrated(setting: Setting, track: Array, times: Array, pot: Any, with_unit: bool) -> Any:
+def as_integrated(
+    metadata: OrbitMetadata, track: Array, times: Array, pot: Any, with_unit: bool
+) -> Any:
     """An Orbit that has `track`, of shape (size, nt, phasedim), as the result of integrating it."""
-    orbit = setting.orbit(track[:, 0].copy())
+    orbit = metadata.orbit(track[:, 0].copy())
     if track.shape[-1] % 2 == 0:  # the range in which galpy integrates and interpolates phi
         track[..., -1] -= 2 * np.pi * np.rint(track[..., -1] / (2 * np.pi))
     orbit.t, orbit.orbit, orbit._integrate_t_asQuantity = times, track, with_unit
     orbit._orig_pot = pot
     orbit._pot = toPlanarPotential(pot) if track.shape[-1] < 5 else pot
     return orbit
+
+
+__getattr__ = former_names(__name__)

@@ -21,6 +21,7 @@ __all__ = [
     "is_mirror_symmetric",
     "is_spherical",
     "is_static",
+    "looks_spherical",
     "probe_radii",
 ]
 
@@ -117,6 +118,17 @@ def is_spherical(part: Part) -> bool:
         _at(part, "z", R[1:], z[1:]) - outward[0] * _SINES,
     ]
     return _negligible(part, misses, abs(outward[0]), r, 0.0) and is_axisymmetric(part)
+
+
+def looks_spherical(part: Part) -> bool:
+    """And static, by one comparison. It need not be called `quietly`."""
+    try:
+        with np.errstate(all="ignore"):
+            level = part.formula("R")(np.float64(1.25), np.float64(0.0), 0.0)
+            tilted = part.formula("R", 41.0)(np.float64(1.0), np.float64(0.75), 0.83)
+        return bool(abs(tilted - 0.8 * level) <= 1e-13 * abs(level))
+    except Exception:
+        return False
 
 
 def _sees_only_the_radius(pot: Any) -> bool:

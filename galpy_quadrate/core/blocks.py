@@ -36,14 +36,11 @@ def thread_count() -> int:
 
 
 def run_blocks(
-    orbits: int, points: int, task: Callable[[slice, slice], None], light: bool = False
+    orbits: int, points: int, task: Callable[[slice, slice], None], most: int = ORBITS_PER_BLOCK
 ) -> None:
-    """Call `task(rows, columns)` until it has covered an (orbits, points) array.
-
-    A `light` task needs no series. It gets larger blocks, or threads would queue for the GIL.
-    """
+    """Call `task(rows, columns)` to cover an (orbits, points) array, `most` rows at a time."""
     width = max(1, min(points, _POINTS_PER_BLOCK))
-    height = min(ORBITS_PER_BLOCK * (3 if light else 1), _POINTS_PER_BLOCK // width)
+    height = min(most, _POINTS_PER_BLOCK // width)
     across = math.ceil(points / width)
     count = math.ceil(orbits / height) * across
     pending = iter(range(count))

@@ -1,36 +1,48 @@
-"""Chooses the Motion for a potential and a method."""
+"""Chooses the method for a potential. Everything that needs orbits gets them from here."""
 
-from collections.abc import Callable
-from functools import partial
+from numbers import Real
 from typing import Any
 
-from .._galpy.description import examine
+from .._galpy.description import Description, examine
 from . import closed_form
-from .base import Motion
-from .converged import ConvergedMotion
-from .separable import SeparableMotion
+from .base import Method
+from .converged import ConvergedMethod, MidplaneMethod
+from .separable import SeparableMethod
 
-__all__ = ["METHODS", "MotionFactory", "motion_factory"]
+__all__ = ["METHODS", "TOLERANCE", "select_method"]
 
 METHODS = ("converged", *closed_form.METHODS)
-
-# (states, apocentres=None) -> Motion
-MotionFactory = Callable[..., Motion]
+TOLERANCE = 1e-2
 
 
-def motion_factory(pot: Any, method: str = "converged", planar: bool = False) -> MotionFactory:
-    """Check a potential, or a Description of one, and do the work that all its orbits share."""
-    if method not in METHODS:
-        raise ValueError(f"Unknown method {method!r}. Choose from {', '.join(METHODS)}.")
-    described = examine(pot)
-    if not planar and described.separated and not described.separated[1].is_constant:
-        spherical, term = described.separated
-        spherical.require_central(planar=False)
-        return partial(
-            SeparableMotion, motion_factory(spherical, method), spherical.potential, term
-        )
-    described.require_central(planar)
-    if method == "converged":
-        return partial(ConvergedMotion, described.profile)
-    law = closed_form.power_law_for(method, described.profile, described.name)
-    return partial(closed_form.ClosedFormMotion, described.profile, law, method)
+def select_method(
+    pot: Any,
+    name: str = "converged",
+    *,
+    planar: bool = False,
+    tolerance: float = TOLERANCE,
+    or_midplane: bool = False,
+) -> Method:
+    """Check a potential, or a Description of one, and do the work that all its orbits share.
+
+    `planar` orbits have no z, and feel only the midplane. Where other orbits have no method,
+    `or_midplane` gives one for those with z = vz = 0 in place of a refusal.
+    """
+    if name not in METHODS:
+        raise ValueError(f"Unknown method {name!r}. Choose from {', '.join(METHODS)}.")
+    if not (isinstance(tolerance, Real) and tolerance > 0):
+        raise ValueError(f"tolerance must be a positive number or inf, not {tolerance!r}.")
+    potential = examine(pot)
+    if not planar and potential.separated and not potential.separated[1].is_constant:
+        spherical, term = potential.separated
+        return SeparableMethod(potential, _central(spherical, name, planar), term)
+    if not planar and not potential.is_spherical and or_midplane:
+        return MidplaneMethod(potential)
+    return _central(potential, name, planar)
+
+
+def _central(potential: Description, name: str, planar: bool) -> Method:
+    potential.require_central(planar)
+    if name == "converged":
+        return ConvergedMethod(potential)
+    return closed_form.ClosedFormMethod(potential, name)

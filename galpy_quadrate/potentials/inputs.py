@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._galpy.orbits import COLUMNS, Setting, unpack
+from .._galpy.orbits import COLUMNS, OrbitMetadata, unpack
 from .._galpy.units import Scales
 from ..transforms.energy_equation import RadialState
 
@@ -51,7 +51,7 @@ def image_scales(scales: Scales, E: Any, L: Any) -> tuple[float | None, float | 
 class Orientation:
     """All of an orbit that a transformation keeps: its direction, its plane, its sense, its Sun."""
 
-    setting: Setting
+    setting: OrbitMetadata
     phasedim: int
     phi: float
     outward: tuple[float, float]  # along R and z
@@ -84,7 +84,7 @@ def split_orbit(orbit: Any) -> tuple[RadialState, Orientation]:
     speed = math.hypot(vT, north)
     forward = (vT / speed, north / speed) if speed else (1.0, 0.0)
     setting = setting[(0,) * len(setting.shape)]
-    # A new Setting leaves the name behind: the image of the LMC is not the LMC.
-    unnamed = Setting((), setting.scales, setting.zo, setting.solar_motion)
+    # New metadata leave the name behind: the image of the LMC is not the LMC.
+    unnamed = OrbitMetadata((), setting.scales, setting.zo, setting.solar_motion)
     plane = Orientation(unnamed, phasedim, phi, (cos, sin), forward)
     return RadialState(r, vR * cos + vz * sin, (r * speed) ** 2), plane

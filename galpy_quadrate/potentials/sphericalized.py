@@ -105,7 +105,7 @@ class SphericalizedPotential(gp.interpSphericalPotential):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         spline, integral = state.pop("_g", None), state.pop("_integral", None)
-        vars(self).update(state)
+        self.__dict__.update(state)
         if spline is not None:  # as version 0.1.0 kept it
             knots = np.unique(spline.t)
             self._adopt(knots, _taylor(spline, knots))

@@ -8,8 +8,9 @@ import pytest
 from galpy.orbit import Orbit
 from oracles import NFW, random_states
 
-from galpy_quadrate import QuadratedOrbit, batch
+from galpy_quadrate import QuadratedOrbit
 from galpy_quadrate.core import blocks
+from galpy_quadrate.motion import batch
 
 STATES = random_states(NFW, np.geomspace(1.001, 1e4, 20_000), seed=3)
 

@@ -10,9 +10,11 @@ from galpy.potential import Force, planarForce
 from galpy.util import coords
 from galpy.util.conversion import time_in_Gyr
 
+from ..._galpy.description import examine, glance_at
 from ..._galpy.observer import Observer
 from ...core.jit import Array
-from ...motion.select import MotionFactory, motion_factory
+from ...motion.base import Method
+from ...motion.select import select_method
 from ..data.frames import StreamFrame
 from ..data.quantities import number
 from .sky import from_galactic
@@ -47,21 +49,22 @@ class Galaxy:
 
     def __init__(self, potential: PotentialFamily, observer: Observer, frame: StreamFrame) -> None:
         self.potential, self.observer = potential, observer
+        select_method(examine(potential(potential.start)))  # in full, once
         ro, vo, rotation = observer.ro, observer.vo, from_galactic(frame).T
         axes = coords.galcenrect_to_vxvyvz(*np.eye(3), vsun=np.zeros(3), Xsun=ro, Zsun=observer.zo)
         state = observer.state() @ rotation / [[ro], [vo]]
         self.sun = np.array([*state, [ro, vo, 0.0], *(axes @ rotation)])
         self.gyr = time_in_Gyr(vo, ro)
-        self._last: tuple[bytes, MotionFactory] | None = None
+        self._last: tuple[bytes, Method] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_last": None}
 
-    def orbits(self, params: Array) -> MotionFactory:
+    def orbits(self, params: Array) -> Method:
         """Most steps of a fit change the orbit only, so the last potential is kept."""
         last, key = self._last, params.tobytes()
         if last is None or last[0] != key:
-            last = self._last = key, motion_factory(self.potential(params))
+            last = self._last = key, select_method(glance_at(self.potential(params)))
         return last[1]
 
 

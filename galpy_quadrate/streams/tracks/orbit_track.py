@@ -30,7 +30,7 @@ class OrbitTrack:
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
         sun, state, index = self.galaxy.sun, np.empty(6), observables.lon_index
         sky.find_state(self._lon, values, self._pole, self.parameters.frame.handedness, sun, state)
-        motion = self.galaxy.orbits(values[self.parameters.of_potential])(state[None])
+        motion = self.galaxy.orbits(values[self.parameters.of_potential]).motion(state[None])
 
         def points_at(times: Array) -> Array:
             points = np.empty((len(times), 6))

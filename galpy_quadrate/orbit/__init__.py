@@ -6,17 +6,18 @@ from typing import Any, Self, Unpack
 
 import numpy as np
 
-from ._galpy.description import Description, examine
-from ._galpy.orbits import COLUMNS, Setting, as_integrated, unpack
-from ._galpy.units import Output
-from .batch import Batch
-from .core.jit import Array
-from .core.lazy import lazy
-from .motion.base import Motion
-from .motion.closed_form import explain_unsolved, failures
-from .motion.select import motion_factory
-from .motion.separable import third_integral
-from .potentials.image import Transformable
+from .._galpy.description import Description, examine
+from .._galpy.orbits import COLUMNS, OrbitMetadata, as_integrated, unpack
+from .._galpy.units import Output
+from ..core.jit import Array
+from ..core.lazy import lazy
+from ..motion.base import Motion
+from ..motion.batch import Batch
+from ..motion.central import central_of
+from ..motion.closed_form import explain_unsolved
+from ..motion.select import select_method
+from ..motion.separable import third_integral
+from ..potentials.image import Transformable
 
 __all__ = ["QuadratedOrbit"]
 
@@ -47,28 +48,29 @@ class QuadratedOrbit(Transformable):
     """
 
     def __init__(self, orbit: Any, pot: Any, method: str = "converged") -> None:
-        states, setting = unpack(orbit)
+        states, metadata = unpack(orbit)
         described = examine(pot)
-        scales = setting.scales.agreeing_with(described.scales, "orbit", "potential")
-        self._prepare(states, None, setting.with_scales(scales), described, method)._explained()
+        scales = metadata.scales.agreeing_with(described.scales, "orbit", "potential")
+        self._prepare(states, None, metadata.with_scales(scales), described, method)._explained()
 
     def _prepare(
         self,
         states: Array,
         apocentres: Array | None,
-        setting: Setting,
+        metadata: OrbitMetadata,
         pot: Description,
         method: str,
     ) -> Self:
-        factory = motion_factory(pot, method, planar=states.shape[1] < 5)
-        self._batch = Batch(factory, states, apocentres)
-        self._setting, self._potential, self._method = setting, pot, method
+        self._batch = Batch(
+            select_method(pot, method, planar=states.shape[1] < 5), states, apocentres
+        )
+        self._metadata, self._potential, self._method = metadata, pot, method
         return self
 
     def _explained(self) -> Self:
         """Say so now if the method has no formula for orbits that "converged" would solve."""
         if self._method != "converged":
-            explain_unsolved(self._method, self._batch.per_orbit(1, lambda m: [failures(m)])[0])
+            explain_unsolved(self._method, self._batch)
         return self
 
     @classmethod
@@ -120,7 +122,7 @@ class QuadratedOrbit(Transformable):
     def _from_shape(
         cls, solver: str, given: dict[str, tuple[Any, str]], pot: Any, method: str, ro: Any, vo: Any
     ) -> Self:
-        from . import starts
+        from ..motion.converged import from_shape
 
         described = examine(pot)
         described.require_central(planar=True)
@@ -136,19 +138,19 @@ class QuadratedOrbit(Transformable):
             shapes = " and ".join(f"{n} {v.shape}" for n, v in zip(given, values, strict=True))
             raise ValueError(f"The shapes of {shapes} differ. Give one value per orbit.") from None
         with np.errstate(all="ignore"):
-            solve = getattr(starts, solver)
+            solve = getattr(from_shape, solver)
             states, apocentres = solve(described.profile, first.flatten(), second.flatten())
         states = states[:, COLUMNS[6 if described.is_spherical else 4]]
-        setting = Setting(first.shape, scales)
+        metadata = OrbitMetadata(first.shape, scales)
         return (
-            cls.__new__(cls)._prepare(states, apocentres, setting, described, method)._explained()
+            cls.__new__(cls)._prepare(states, apocentres, metadata, described, method)._explained()
         )
 
     # What it was made from
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._setting.shape
+        return self._metadata.shape
 
     @property
     def size(self) -> int:
@@ -161,7 +163,7 @@ class QuadratedOrbit(Transformable):
     @property
     def orbit(self) -> Any:
         """A new galpy Orbit of the states at t = 0."""
-        return self._setting.orbit(np.array(self._batch.states, float))
+        return self._metadata.orbit(np.array(self._batch.states, float))
 
     @lazy
     def pot(self) -> Any:
@@ -172,7 +174,7 @@ class QuadratedOrbit(Transformable):
         return self.shape[0] if self.shape else 1
 
     def __getitem__(self, key: Any) -> Self:
-        batch, setting = self._batch, self._setting[key]
+        batch, metadata = self._batch, self._metadata[key]
         key = key if isinstance(key, tuple) else (key,)
         states = batch.states.reshape(*self.shape, batch.phasedim)[(*key, slice(None))]
         apocentres = batch.apocentres
@@ -180,7 +182,7 @@ class QuadratedOrbit(Transformable):
             apocentres = np.ravel(apocentres.reshape(self.shape)[key])
         states = states.reshape(-1, batch.phasedim)
         return self.__new__(type(self))._prepare(
-            states, apocentres, setting, self._potential, self._method
+            states, apocentres, metadata, self._potential, self._method
         )
 
     def __iter__(self) -> Iterator[Self]:
@@ -202,14 +204,14 @@ class QuadratedOrbit(Transformable):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _PICKLE_FORMAT:
             raise ValueError("This pickle is from a later galpy_quadrate. Upgrade to open it.")
-        states, setting = unpack(state["orbit"])
-        self._prepare(states, state["apocentres"], setting, examine(state["pot"]), state["method"])
+        states, metadata = unpack(state["orbit"])
+        self._prepare(states, state["apocentres"], metadata, examine(state["pot"]), state["method"])
 
     # One number for each orbit
 
     def _each(self, quantity: Callable[[Motion], Any], kind: str, options: Output) -> Any:
         values = self._batch.per_orbit(1, lambda motion: (quantity(motion),), light=kind != "angle")
-        return self._setting.scales.express(values.reshape(self.shape), kind, options)
+        return self._metadata.scales.express(values.reshape(self.shape), kind, options)
 
     def e(self, k: float | None = None, **units: Unpack[Output]) -> Any:
         """The paper's eccentricity, or that for another k: `e(k=1)` is galpy's.
@@ -218,27 +220,27 @@ class QuadratedOrbit(Transformable):
         """
         if k is not None and not (np.ndim(k) == 0 and 0 < k < np.inf):
             raise ValueError(f"k must be one positive number, not {k!r}.")
-        return self._each(lambda m: m.e(k), "dimensionless", units)
+        return self._each(lambda m: m.radial.e(k), "dimensionless", units)
 
     def ell(self, **units: Unpack[Output]) -> Any:
         """The radius at eta = pi/2, the generalised semi-latus rectum."""
-        return self._each(lambda m: m.ell(), "position", units)
+        return self._each(lambda m: m.radial.ell(), "position", units)
 
     def m(self, **units: Unpack[Output]) -> Any:
         """eta gains 2 pi while the azimuth in the orbit's plane gains 2 pi / m."""
-        return self._each(lambda m: m.m(), "dimensionless", units)
+        return self._each(lambda m: m.radial.m(), "dimensionless", units)
 
     def k(self, **units: Unpack[Output]) -> Any:
         """min(2, kappa^2 / Omega^2) on the circular orbit of the same energy."""
-        return self._each(lambda m: m.k(), "dimensionless", units)
+        return self._each(lambda m: m.radial.k(), "dimensionless", units)
 
     def rperi(self, **units: Unpack[Output]) -> Any:
         """The pericentre."""
-        return self._each(lambda m: m.apsides()[0], "position", units)
+        return self._each(lambda m: m.radial.apsides()[0], "position", units)
 
     def rap(self, **units: Unpack[Output]) -> Any:
         """The apocentre; inf if the orbit is unbound."""
-        return self._each(lambda m: m.apsides()[1], "position", units)
+        return self._each(lambda m: m.radial.apsides()[1], "position", units)
 
     def zmax(self, **units: Unpack[Output]) -> Any:
         """The greatest height that the precessing orbit can reach."""
@@ -253,7 +255,7 @@ class QuadratedOrbit(Transformable):
         if self._batch.phasedim < 6:
             return self._each(lambda m: m.L if self._batch.phasedim == 5 else m.Lz, "action", units)
         vector = self._batch.per_orbit(3, lambda m: m.momentum_vector()).T
-        return self._setting.scales.express(vector.reshape(*self.shape, 3), "action", units)
+        return self._metadata.scales.express(vector.reshape(*self.shape, 3), "action", units)
 
     def jr(self, **units: Unpack[Output]) -> Any:
         """The radial action."""
@@ -270,7 +272,7 @@ class QuadratedOrbit(Transformable):
     def third_integral(self, **units: Unpack[Output]) -> Any:
         """I = L^2 + 2 B(theta) in a SeparablePotential, and L^2 in any other."""
         _, term = self._potential.in_space.separated or (None, None)
-        one_action = self._setting.scales.express(np.ones(self.shape), "action", units)
+        one_action = self._metadata.scales.express(np.ones(self.shape), "action", units)
         return self._each(lambda m: third_integral(m, term), "action", units) * one_action
 
     def Or(self, **units: Unpack[Output]) -> Any:
@@ -299,7 +301,7 @@ class QuadratedOrbit(Transformable):
 
     def Tr(self, **units: Unpack[Output]) -> Any:
         """The radial period."""
-        return self._each(lambda m: m.cycle().period, "time", units)
+        return self._each(lambda m: m.radial.period(), "time", units)
 
     def Tp(self, **units: Unpack[Output]) -> Any:
         """The azimuthal period, 2 pi / Op."""
@@ -315,7 +317,7 @@ class QuadratedOrbit(Transformable):
 
     def bound(self) -> Any:
         """Whether each orbit has an apocentre. False for an orbit with no solution."""
-        return self._each(lambda m: m.bound(), "dimensionless", {}) > 0
+        return self._each(lambda m: m.radial.bound(), "dimensionless", {}) > 0
 
     def error(self) -> Any:
         """An estimate of the largest relative error in rperi, rap, Tr, m and J_r + L.
@@ -328,7 +330,7 @@ class QuadratedOrbit(Transformable):
 
     def _points(self, values: Any, kind: str, name: str) -> tuple[Array, tuple[int, ...]]:
         """An argument as (size or 1, nt) in natural units, and the axis it adds to a result."""
-        numbers, divisor = self._setting.scales.split(values, kind, name)
+        numbers, divisor = self._metadata.scales.split(values, kind, name)
         axis = numbers.shape[-1:]
         if numbers.ndim <= 1 and not np.ndim(divisor):
             return numbers.reshape(1, -1) / divisor, axis
@@ -355,30 +357,30 @@ class QuadratedOrbit(Transformable):
 
     def phase(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
         """eta at time t, unwrapped; `phase(0)` lies in (-pi, pi]."""
-        phase = self._along(lambda m, t: m.phase(t), (t, "time", "t"))
-        return self._setting.scales.express(phase, "angle", units)
+        phase = self._along(lambda m, t: m.radial.phase(t), (t, "time", "t"))
+        return self._metadata.scales.express(phase, "angle", units)
 
     def time_to_phase(self, eta: Any, **units: Unpack[Output]) -> Any:
         """The inverse of `phase`: 0 gives the nearest pericentre, 2 pi the one after it."""
-        time = self._along(
-            lambda m, eta: m.at_phase(eta).time - m.start()[0][:, None], (eta, "angle", "eta")
-        )
-        return self._setting.scales.express(time, "time", units)
+        time = self._along(lambda m, eta: m.radial.time_to_phase(eta), (eta, "angle", "eta"))
+        return self._metadata.scales.express(time, "time", units)
 
     def time_from_pericenter(self, eta: Any, **units: Unpack[Output]) -> Any:
         """The paper's t(eta), over any number of turns."""
-        time = self._along(lambda m, eta: m.at_phase(eta).time, (eta, "angle", "eta"))
-        return self._setting.scales.express(time, "time", units)
+        time = self._along(lambda m, eta: m.radial.time_from_pericentre(eta), (eta, "angle", "eta"))
+        return self._metadata.scales.express(time, "time", units)
 
     def time_to_radius(self, r: Any, **units: Unpack[Output]) -> Any:
         """The first time t >= 0 at radius r; NaN if the orbit never gets there."""
-        time = self._along(lambda m, r: m.time_to_radius(r), (r, "position", "r"))
-        return self._setting.scales.express(time, "time", units)
+        time = self._along(lambda m, r: central_of(m).time_to_radius(r), (r, "position", "r"))
+        return self._metadata.scales.express(time, "time", units)
 
     def radius(self, phi: Any, **units: Unpack[Output]) -> Any:
         """r at azimuth phi from pericentre, in the orbit's plane."""
-        radius = self._along(lambda m, phi: m.at_azimuth(phi).radius, (phi, "angle", "phi"))
-        return self._setting.scales.express(radius, "position", units)
+        radius = self._along(
+            lambda m, phi: central_of(m).at_azimuth(phi).radius, (phi, "angle", "phi")
+        )
+        return self._metadata.scales.express(radius, "position", units)
 
     def eccentricity_vector(self, t: Any = 0.0) -> Array:
         """The rotating vector of length e that lies eta behind the star, as (x, y, z)."""
@@ -394,8 +396,8 @@ class QuadratedOrbit(Transformable):
         """The states at time t as a galpy Orbit, with the source's scales and solar motion."""
         states = self.state(t)
         has_axis = states.ndim > len(self.shape) + 1
-        setting = self._setting.with_time_axis(states.shape[-2]) if has_axis else self._setting
-        return setting.orbit(states)
+        metadata = self._metadata.with_time_axis(states.shape[-2]) if has_axis else self._metadata
+        return metadata.orbit(states)
 
     def to_orbit(self, ts: Any) -> Any:
         """A galpy Orbit that acts as if it had been integrated over the times `ts`.
@@ -413,19 +415,19 @@ class QuadratedOrbit(Transformable):
         track = track.reshape(self.size, times.shape[1], -1)
         times = times[0] if len(times) == 1 else times
         pot = self._potential.rebuilt()
-        return as_integrated(self._setting, track, times, pot, hasattr(ts, "unit"))
+        return as_integrated(self._metadata, track, times, pot, hasattr(ts, "unit"))
 
     def to_table(self, **units: Unpack[Output]) -> Any:
         """A QTable with a row for each orbit. It has units if the orbit has `ro` and `vo`."""
         from .summary import summarise
 
-        return summarise(self._batch, self._setting, self._method, units)
+        return summarise(self._batch, self._metadata, self._method, units)
 
     def plot(self, *, turns: float = 5, ax: Any = None, **kwargs: Any) -> Any:
         """Draw each rosette in its own plane, pericentre along x, and return the Axes.
 
         `turns` counts radial periods. Keywords other than galpy's for units go to Matplotlib.
         """
-        from .plotting.rosette import plot_rosettes
+        from .rosette import plot_rosettes
 
-        return plot_rosettes(self._batch, self._setting, turns, ax, kwargs)
+        return plot_rosettes(self._batch, self._metadata, turns, ax, kwargs)

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.jit import Array
-from ..core.lazy import lazy
-from ..numerics.calculus import derivative
-from ..numerics.special import decay, split_turns
-from ..paper.action_time import action_of
-from ..paper.arguments import k_of
-from ..paper.precession import NODES, fourier_terms, log_q_from_samples
-from ..paper.remainder import log_depths
-from ..paper.shape import Shape, shape_of
-from ..paper.time_equation import (
+from ...core.jit import Array
+from ...core.lazy import lazy
+from ...numerics.calculus import derivative
+from ...numerics.special import decay, split_turns
+from ...paper.action_time import action_of
+from ...paper.arguments import k_of
+from ...paper.precession import NODES, fourier_terms, log_q_from_samples
+from ...paper.remainder import log_depths
+from ...paper.shape import Shape, shape_of
+from ...paper.time_equation import (
     TimeEquation,
     anomaly,
     apsis_rates,
@@ -22,8 +22,8 @@ from ..paper.time_equation import (
     time_equation_from_rates,
     time_equation_of,
 )
-from .base import Cycle, Place
-from .closed_form_reference import PowerLaw, Reference
+from ..central import Cycle, PolarPoints
+from .true_motion import PowerLaw, TrueMotion
 
 __all__ = ["BoundPaths", "PowerLawPaths", "SampledPaths"]
 
@@ -36,7 +36,7 @@ class BoundPaths(ABC):
 
     shape: Shape
 
-    def __init__(self, true: Reference, k: Array, method: str) -> None:
+    def __init__(self, true: TrueMotion, k: Array, method: str) -> None:
         self.true, self._k, self._method = true, k[:, None], method
         peri, apo = (radius[:, None] for radius in true.apsides())
         log_ratio = 2 * true.half_range()[:, None]
@@ -84,17 +84,17 @@ class BoundPaths(ABC):
         place = self._place(sign * self._anomaly(past, before))
         return place.time[:, 0], place.azimuth[:, 0]
 
-    def at_time(self, time: Array) -> Place:
+    def at_time(self, time: Array) -> PolarPoints:
         return self._place(self._clock.anomaly(time))
 
-    def at_phase(self, phase: Array) -> Place:
+    def at_phase(self, phase: Array) -> PolarPoints:
         # Near pericentre chi is far smaller than eta, and would be lost beside whole turns.
         turns, rest = split_turns(phase)
         place = self._place(anomaly(self.shape.spread, rest))
         time = place.time + turns * self._clock.period()
         return place._replace(time=time, azimuth=self.shape.azimuth(phase))
 
-    def at_azimuth(self, azimuth: Array) -> Place:
+    def at_azimuth(self, azimuth: Array) -> PolarPoints:
         return self.at_phase(self.shape.phase(azimuth))
 
     def phase_at(self, time: Array) -> Array:
@@ -105,7 +105,7 @@ class BoundPaths(ABC):
         peri = np.where(peri == 0, self._radius(np.zeros(1)), peri)
         return self._clock.time(self._anomaly(np.log(np.maximum(r / peri, 1)), np.log(apo / r)))
 
-    def compared(self) -> tuple[Place, Place]:
+    def compared(self) -> tuple[PolarPoints, PolarPoints]:
         """Points along the way out, and their counterparts on the true orbit."""
         span, half = 2 * self._spread / self._k, _COMPARED / 2
         chi = self._anomaly(span * np.sin(half) ** 2, span * np.cos(half) ** 2)
@@ -124,15 +124,15 @@ class BoundPaths(ABC):
         )
         return self._ell * shape.ell * power ** (1 / self._k)
 
-    def _place(self, chi: Array) -> Place:
+    def _place(self, chi: Array) -> PolarPoints:
         shape, r = self.shape, self._radius(chi)
         eta = phase_of_anomaly(shape.spread, chi)
         speed = self._h / r * shape.q * np.sinh(shape.spread) * np.sin(chi)  # eq24
-        return Place(self._clock.time(chi), shape.azimuth(eta), r, speed / shape.stretch(eta))
+        return PolarPoints(self._clock.time(chi), shape.azimuth(eta), r, speed / shape.stretch(eta))
 
 
 class PowerLawPaths(BoundPaths):
-    def __init__(self, true: Reference, law: PowerLaw, method: str) -> None:
+    def __init__(self, true: TrueMotion, law: PowerLaw, method: str) -> None:
         alpha = np.full(len(true.states), law.alpha)
         super().__init__(true, k_of(alpha), method)
         self._alpha = alpha[:, None]
@@ -153,7 +153,7 @@ class PowerLawPaths(BoundPaths):
 class SampledPaths(BoundPaths):
     """In any potential: the point averages of its own S(u), with u proportional to r^-k."""
 
-    def __init__(self, true: Reference, method: str) -> None:
+    def __init__(self, true: TrueMotion, method: str) -> None:
         super().__init__(true, true.k(), method)
         samples = self._sample(true, NODES)
         q, terms = np.exp(log_q_from_samples(samples, method)), np.zeros((4, *self._k.shape))
@@ -164,7 +164,7 @@ class SampledPaths(BoundPaths):
         forwards = shape.stretch(np.linspace(0, np.pi, 33)).min(axis=1, keepdims=True) > 0
         self.shape = shape._replace(q=np.where(forwards & ~self._plunges, q, np.nan))
 
-    def _sample(self, orbits: Reference, cosines: tuple[float, ...]) -> Array:
+    def _sample(self, orbits: TrueMotion, cosines: tuple[float, ...]) -> Array:
         k = self._k[:, 0]
         depths = log_depths(k * orbits.half_range(), np.array(cosines)[:, None])
         return orbits.remainder(k, *depths)[..., None]

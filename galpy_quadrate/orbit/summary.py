@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable
 
-from ._galpy.orbits import Setting
-from ._galpy.units import Output
-from .batch import Batch
-from .core.jit import Array
-from .motion.base import Motion
+from .._galpy.orbits import OrbitMetadata
+from .._galpy.units import Output
+from ..core.jit import Array
+from ..motion.base import Motion
+from ..motion.batch import Batch
 
 __all__ = ["summarise"]
 
@@ -36,18 +36,19 @@ _COLUMNS = {
 
 
 def _row(m: Motion) -> tuple[Array, ...]:
-    shape = (m.e(), m.ell(), m.m(), m.k(), *m.apsides(), m.zmax())
-    return (*shape, *m.actions(), *m.frequencies(), *m.angles(), m.cycle().period, m.bound())
+    r = m.radial
+    shape = (r.e(), r.ell(), r.m(), r.k(), *r.apsides(), m.zmax())
+    return (*shape, *m.actions(), *m.frequencies(), *m.angles(), r.period(), r.bound())
 
 
-def summarise(batch: Batch, setting: Setting, method: str, units: Output) -> Any:
+def summarise(batch: Batch, metadata: OrbitMetadata, method: str, units: Output) -> Any:
     table = QTable(meta={"method": method})
-    if setting.names is not None:
-        table["name"] = np.ravel(setting.names)
+    if metadata.names is not None:
+        table["name"] = np.ravel(metadata.names)
     options: Output = {"quantity": True, **units}
     values = batch.per_orbit(len(_COLUMNS), _row)
     for (name, (kind, description)), column in zip(_COLUMNS.items(), values, strict=True):
-        column = np.ravel(setting.scales.express(column.reshape(setting.shape), kind, options))
+        column = np.ravel(metadata.scales.express(column.reshape(metadata.shape), kind, options))
         table.add_column(column > 0 if name == "bound" else column, name=name, copy=False)
         table[name].info.description = description
     return table

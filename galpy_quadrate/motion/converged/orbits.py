@@ -1,17 +1,17 @@
-"""The paper's idea carried to convergence, on the compiled kernels."""
+"""Central orbits from their states."""
 
 from typing import Any
 
 import numpy as np
 
-from ..core.jit import Array
-from ..core.lazy import lazy
-from ..core.radial import layout as at
-from ..core.radial.circular import find_depths
-from ..core.radial.nested import solve_radial
-from ..core.radial.orbits import RadialOrbits
-from ..core.radial.profile import Profile
-from .base import Cycle, Motion, Place
+from ...core.jit import Array
+from ...core.lazy import lazy
+from ...core.radial import layout as at
+from ...core.radial.circular import find_depths
+from ...core.radial.nested import solve_radial
+from ...core.radial.orbits import RadialOrbits
+from ...core.radial.profile import Profile
+from ..central import CentralMotion, Cycle, PolarPoints
 
 __all__ = ["ConvergedMotion", "shape_exponent"]
 
@@ -21,13 +21,13 @@ def shape_exponent(stiffness: Any) -> Array:
     return np.where(stiffness > 1e-9, np.minimum(stiffness, 2.0), 1.0)
 
 
-class ConvergedMotion(Motion):
+class ConvergedMotion(CentralMotion):
     def __init__(self, profile: Profile, states: Array, apocentres: Array | None = None) -> None:
         super().__init__(states, apocentres)
         self._profile = profile
 
     @lazy
-    def _radial(self) -> RadialOrbits:
+    def _solution(self) -> RadialOrbits:
         radial = solve_radial(self._profile, *self.best_known_state())
         if self.apocentres is not None:
             radial.start_at_pericentre(np.isfinite(self.apocentres))
@@ -36,20 +36,20 @@ class ConvergedMotion(Motion):
     @lazy
     def _open(self) -> Any:
         """Unbound, or with an apocentre beyond the table."""
-        return (self._radial.orbits[at.CEILING] > 0) & (self._radial.orbits[at.Y_APO] >= 0)
+        return (self._solution.orbits[at.CEILING] > 0) & (self._solution.orbits[at.Y_APO] >= 0)
 
     def bound(self) -> Any:
-        return (self._radial.orbits[at.Y_APO] >= 0) & ~self.unbound()
+        return (self._solution.orbits[at.Y_APO] >= 0) & ~self.unbound()
 
     def unbound(self) -> Any:
-        return self._open & (self._radial.orbits[at.EXCESS] >= 0)
+        return self._open & (self._solution.orbits[at.EXCESS] >= 0)
 
     def apsides(self) -> tuple[Array, Array]:
         return self._apsides
 
     @lazy
     def _apsides(self) -> tuple[Array, Array]:
-        orbits = self._radial.orbits
+        orbits = self._solution.orbits
         peri, apo = orbits[at.RADIUS] * np.exp(orbits[at.Y_PERI : at.Y_APO + 1])
         if orbits[at.FLOOR].any():
             peri = np.where(orbits[at.FLOOR] > 0, self._beneath_the_table(peri), peri)
@@ -64,12 +64,12 @@ class ConvergedMotion(Motion):
         """The pericentre, from the power law in which the table ends."""
         profile = self._profile if self._profile.is_whole else self._profile.wider
         panels, _, _, facts = profile.table
-        speed = self._radial.speeds_at_floor()
+        speed = self._solution.speeds_at_floor()
         k = shape_exponent(2 + facts[at.INNER_SLOPE]) if panels[at.PAD, 3] > 0 else 2.0
         return floor * (self.L / (floor * speed)) ** (2 / k)
 
     def half_range(self) -> Array:
-        orbits = self._radial.orbits
+        orbits = self._solution.orbits
         half = 0.5 * (orbits[at.Y_APO] - orbits[at.Y_PERI])
         return np.where(orbits[at.FLOOR] + orbits[at.CEILING] > 0, half + np.inf, half)
 
@@ -79,11 +79,11 @@ class ConvergedMotion(Motion):
     @lazy
     def _k(self) -> Array:
         power = self._profile.power
-        stiffness = self._radial.shape_exponents() if np.isnan(power) else 2 + power
-        return shape_exponent(stiffness) + 0 * self._radial.orbits[at.Y_APO]
+        stiffness = self._solution.shape_exponents() if np.isnan(power) else 2 + power
+        return shape_exponent(stiffness) + 0 * self._solution.orbits[at.Y_APO]
 
     def open_eccentricity(self) -> Array:
-        orbits = self._radial.orbits
+        orbits = self._solution.orbits
         depth = np.empty(orbits.shape[1])
         x = orbits[at.X_HIGH] + orbits[at.X_LOW] + orbits[at.Y_PERI]
         find_depths(self._profile.whole.table, x, depth)
@@ -92,37 +92,37 @@ class ConvergedMotion(Motion):
 
     def m(self) -> Array:
         m = np.where(self._open & ~self.unbound(), np.nan, super().m())
-        marginal = self._open & (self._radial.orbits[at.EXCESS] == 0)
+        marginal = self._open & (self._solution.orbits[at.EXCESS] == 0)
         if marginal.any() and -2 < self._profile.whole.power < 0:
             m = np.where(marginal, self.k(), m)
         return m
 
     def cycle(self) -> Cycle:
-        return Cycle(*self._radial.totals()[:3])
+        return Cycle(*self._solution.totals()[:3])
 
     def timed_cycle(self) -> Cycle:
-        return Cycle(*self._radial.totals(with_series=True)[:3])
+        return Cycle(*self._solution.totals(with_series=True)[:3])
 
     def start(self) -> tuple[Array, Array]:
         return self._start
 
     @lazy
     def _start(self) -> tuple[Array, Array]:
-        return self._radial.start()
+        return self._solution.start()
 
-    def at_time(self, time: Array) -> Place:
-        return Place(*self._radial.places(at.AT_TIME, time)[1:])
+    def at_time(self, time: Array) -> PolarPoints:
+        return PolarPoints(*self._solution.places(at.AT_TIME, time)[1:])
 
-    def at_azimuth(self, azimuth: Array) -> Place:
-        return Place(*self._radial.places(at.AT_AZIMUTH, azimuth)[1:])
+    def at_azimuth(self, azimuth: Array) -> PolarPoints:
+        return PolarPoints(*self._solution.places(at.AT_AZIMUTH, azimuth)[1:])
 
-    def _at_anomaly(self, anomaly: Array) -> Place:
-        return Place(*self._radial.places(at.AT_ANOMALY, anomaly)[1:])
+    def _at_anomaly(self, anomaly: Array) -> PolarPoints:
+        return PolarPoints(*self._solution.places(at.AT_ANOMALY, anomaly)[1:])
 
     @lazy
     def _shape(self) -> tuple[Array, Array]:
         """As columns: k ln(r_a / r_p), and the limit of 1 - (r_p / r)^k as eta goes to pi."""
-        orbits = self._radial.orbits
+        orbits = self._solution.orbits
         span = self.k() * (orbits[at.Y_APO] - orbits[at.Y_PERI])
         reach = -np.expm1(-span)
         if self._open.any():
@@ -130,7 +130,7 @@ class ConvergedMotion(Motion):
             reach = np.where(self._open, limit, reach)
         return span[:, None], reach[:, None]
 
-    def at_phase(self, phase: Array) -> Place:
+    def at_phase(self, phase: Array) -> PolarPoints:
         span, reach = self._shape
         is_open = self._open[:, None]
         turns = np.where(is_open, 0.0, np.rint(phase / (2 * np.pi)))
@@ -150,7 +150,7 @@ class ConvergedMotion(Motion):
 
     def phase_at(self, time: Array) -> Array:
         span, reach = self._shape
-        anomaly = self._radial.places(at.AT_TIME, time)[at.AT_ANOMALY]
+        anomaly = self._solution.places(at.AT_TIME, time)[at.AT_ANOMALY]
         turns = np.rint(anomaly / (2 * np.pi))
         rest = anomaly - 2 * np.pi * turns
         past_peri, before_apo = span * np.sin(0.5 * rest) ** 2, span * np.cos(0.5 * rest) ** 2
@@ -161,7 +161,7 @@ class ConvergedMotion(Motion):
         return np.where(span == 0, rest, phase) + 2 * np.pi * turns
 
     def time_out_to(self, r: Array) -> Array:
-        orbits = self._radial.orbits[:, :, None]
+        orbits = self._solution.orbits[:, :, None]
         peri, apo = (a[:, None] for a in self.apsides())
         y = np.log(r / orbits[at.RADIUS])
         past_peri = np.where(r == peri, 0.0, np.maximum(y - orbits[at.Y_PERI], 0))
@@ -172,13 +172,13 @@ class ConvergedMotion(Motion):
     def error(self) -> Array:
         """The difference from solutions that share neither samples nor quadrature with this."""
         twins = [ConvergedMotion(p, self.states, self.apocentres) for p in self._profile.variants]
-        checks = [twin._measures(twin._radial.piecewise_totals()) for twin in twins]
-        ours, theirs = self._measures(self._radial.totals()), np.mean(checks, axis=0)
+        checks = [twin._measures(twin._solution.piecewise_totals()) for twin in twins]
+        ours, theirs = self._measures(self._solution.totals()), np.mean(checks, axis=0)
         same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
         difference = np.nan_to_num(np.abs(theirs / ours - 1), nan=np.inf, posinf=np.inf)
         error = np.where(same, 0.0, difference).max(axis=0)
         # Rounding that the twins share, which grows as an orbit across several panels narrows.
-        orbits = self._radial.orbits
+        orbits = self._solution.orbits
         span = orbits[at.Y_APO] - orbits[at.Y_PERI]
         crosses = orbits[at.PERI_PANEL] != orbits[at.APO_PANEL]
         error += np.where(crosses, 1e-16 / span, 0 * span)

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.jit import Array
-from ..core.radial import layout as at
-from ..core.radial.profile import Profile
-from .base import Place
-from .converged import ConvergedMotion
+from ...core.jit import Array
+from ...core.radial import layout as at
+from ...core.radial.profile import Profile
+from ..central import PolarPoints
+from ..converged.orbits import ConvergedMotion
 
-__all__ = ["PowerLaw", "Reference", "recognise"]
+__all__ = ["PowerLaw", "TrueMotion", "recognise"]
 
 _DEFAULT_CORE = 1e-8  # of galpy's LogarithmicHaloPotential
 _NEAR_END = 1e-7  # an anomaly at which Q, which is even about each apsis, has reached its limit
@@ -42,32 +42,32 @@ def recognise(profile: Profile) -> PowerLaw | None:
     return PowerLaw(float(alpha), float(attraction)) if straight else None
 
 
-class Reference(ConvergedMotion):
+class TrueMotion(ConvergedMotion):
     """The true orbits, in the terms that the paper's methods ask for.
 
     The anomaly theta is that of ln r = ln r_p + ln(r_a/r_p) sin^2(theta/2).
     """
 
-    def with_states(self, states: Array) -> "Reference":
-        return Reference(self._profile, states)
+    def with_states(self, states: Array) -> "TrueMotion":
+        return TrueMotion(self._profile, states)
 
-    def of_rows(self, rows: Any) -> "Reference":
+    def of_rows(self, rows: Any) -> "TrueMotion":
         if len(rows) == len(self.states):
             return self
         apocentres = None if self.apocentres is None else self.apocentres[rows]
-        return Reference(self._profile, self.states[rows], apocentres)
+        return TrueMotion(self._profile, self.states[rows], apocentres)
 
     def excess(self) -> Array:
         """The energy above that of escape."""
-        return self._radial.orbits[at.EXCESS]
+        return self._solution.orbits[at.EXCESS]
 
     def start_depths(self) -> tuple[Array, Array, Array]:
         """ln(r/r_p), ln(r_a/r) and the sign of the phase, with their digits near the apsides."""
-        orbits = self._radial.orbits
+        orbits = self._solution.orbits
         span, half = orbits[at.Y_APO] - orbits[at.Y_PERI], orbits[at.ANOMALY] / 2
         return span * np.sin(half) ** 2, span * np.cos(half) ** 2, np.where(half < 0, -1.0, 1.0)
 
-    def at_anomaly(self, theta: Array) -> Place:
+    def at_anomaly(self, theta: Array) -> PolarPoints:
         return self._at_anomaly(theta)
 
     def remainder(self, k: Array, above: Array, below: Array) -> Array:

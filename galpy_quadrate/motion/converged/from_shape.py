@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import elementwise
 
-from .core.jit import Array
-from .core.radial import layout as at
-from .core.radial.circular import find_depths, find_mean_forces
-from .core.radial.profile import Profile
-from .motion.converged import ConvergedMotion, shape_exponent
+from ...core.jit import Array
+from ...core.radial import layout as at
+from ...core.radial.circular import find_depths, find_mean_forces
+from ...core.radial.profile import Profile
+from .orbits import ConvergedMotion, shape_exponent
 
 __all__ = ["from_apsides", "from_elements", "from_impact"]
 

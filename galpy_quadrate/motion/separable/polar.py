@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct
 
-from ..core.jit import Array
-from ..numerics.roots import solve
-from ..numerics.special import split_turns
-from ..paper.arguments import formula
-from ..potentials.polar_term import PolarTerm
-from .separable_well import Well, find_well
+from ...core.jit import Array
+from ...numerics.roots import solve
+from ...numerics.special import split_turns
+from ...paper.arguments import formula
+from ...potentials.polar_term import PolarTerm
+from .well import Well, find_well
 
 __all__ = ["PolarMotion"]
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.jit import Array
-from ..paper.unbound_pieces import UnboundPieces, pieces_of
-from .base import Cycle, Place
-from .closed_form_reference import PowerLaw, Reference
+from ...core.jit import Array
+from ...paper.unbound_pieces import UnboundPieces, pieces_of
+from ..central import Cycle, PolarPoints
+from .true_motion import PowerLaw, TrueMotion
 
 __all__ = ["UnboundPaths"]
 
@@ -21,7 +21,7 @@ class UnboundPaths:
     eta has the meaning that it has for the converged method, as a measure of the radius.
     """
 
-    def __init__(self, true: Reference, law: PowerLaw, form: str) -> None:
+    def __init__(self, true: TrueMotion, law: PowerLaw, form: str) -> None:
         self.true, self._k = true, 2 - law.alpha
         peri, radius, excess = (a[:, None] for a in (true.apsides()[0], true.radius, true.excess()))
         self._peri = np.where(peri == 0, radius * np.exp(-_DEEPEST / min(self._k, 1)), peri)
@@ -56,17 +56,17 @@ class UnboundPaths:
         place = self._place(sign * np.where(far > 1, far, past))
         return place.time[:, 0], place.azimuth[:, 0]
 
-    def at_time(self, time: Array) -> Place:
+    def at_time(self, time: Array) -> PolarPoints:
         return self._place(self._at_time(time))
 
-    def at_phase(self, phase: Array) -> Place:
+    def at_phase(self, phase: Array) -> PolarPoints:
         sine2, cosine2 = np.sin(phase / 2) ** 2, np.sin((np.pi - abs(phase)) / 2) ** 2
         extra = sine2 / (1 + self._B)  # from e = 1 + 2/B
         rise = (sine2 + extra) / (cosine2 - extra)  # (r/r_p)^k - 1
         rho = np.log1p(np.where((rise >= 0) & (abs(phase) <= np.pi), rise, np.nan)) / self._k
         return self._place(np.copysign(rho, phase))
 
-    def at_azimuth(self, azimuth: Array) -> Place:
+    def at_azimuth(self, azimuth: Array) -> PolarPoints:
         return self._place(np.copysign(self._branch.log_radius(abs(azimuth)), azimuth))
 
     def phase_at(self, time: Array) -> Array:
@@ -77,7 +77,7 @@ class UnboundPaths:
     def time_out_to(self, r: Array) -> Array:
         return self._place(np.log(np.maximum(r / self._peri, 1))).time
 
-    def compared(self) -> tuple[Place, Place]:
+    def compared(self) -> tuple[PolarPoints, PolarPoints]:
         """Points along the way out, and their counterparts on the true orbit."""
         r = self._peri * _COMPARED
         return self._place(np.log(r / self._peri)), self.true.at_time(self.true.time_out_to(r))
@@ -86,10 +86,10 @@ class UnboundPaths:
         scaled = abs(time) / self._peri * (self._h / self._peri)
         return np.copysign(self._branch.log_radius_at(scaled), time)
 
-    def _place(self, rho: Array) -> Place:
+    def _place(self, rho: Array) -> PolarPoints:
         branch, sign, rho = self._branch, np.sign(rho), abs(rho)
         speed = self._h / self._peri
-        return Place(
+        return PolarPoints(
             sign * branch.time(rho) * self._peri / speed,
             sign * branch.azimuth(rho),
             self._peri * np.exp(rho) + 0 * branch.J,

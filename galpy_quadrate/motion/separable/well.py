@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import roots_legendre
 
-from ..core.jit import Array
-from ..numerics.roots import solve
-from ..potentials.polar_term import PolarTerm
+from ...core.jit import Array
+from ...numerics.roots import solve
+from ...potentials.polar_term import PolarTerm
 
 __all__ = ["Well", "find_well"]
 

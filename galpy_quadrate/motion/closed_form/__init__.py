@@ -1,26 +1,30 @@
 """Orbits by the paper's own approximations."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..core.jit import Array
-from ..core.lazy import lazy
-from ..core.radial.profile import Profile
-from ..paper.arguments import METHODS as BOUND_METHODS
-from ..paper.arguments import report_unsolved
-from ..paper.precession import SAMPLED_METHODS
-from .base import Cycle, Motion, Place
-from .closed_form_bound import BoundPaths, PowerLawPaths, SampledPaths
-from .closed_form_reference import PowerLaw, Reference, recognise
-from .closed_form_unbound import UnboundPaths
+from ..._galpy.description import Description
+from ...core.jit import Array
+from ...core.lazy import lazy
+from ...core.radial.profile import Profile
+from ...paper.arguments import METHODS as BOUND_METHODS
+from ...paper.arguments import report_unsolved
+from ...paper.precession import SAMPLED_METHODS
+from ..base import Method, Motion
+from ..batch import Batch
+from ..central import CentralMotion, Cycle, PolarPoints
+from ..converged import ConvergedMethod
+from .bound import BoundPaths, PowerLawPaths, SampledPaths
+from .true_motion import PowerLaw, TrueMotion, recognise
+from .unbound import UnboundPaths
 
-__all__ = ["METHODS", "ClosedFormMotion", "explain_unsolved", "failures", "power_law_for"]
+__all__ = ["METHODS", "ClosedFormMethod", "explain_unsolved"]
 
 # A method names a form for bound orbits or one for unbound orbits; the others get the default.
 UNBOUND_METHODS = ("one-piece", "two-piece", "repaired")
-METHODS = (*BOUND_METHODS, *UNBOUND_METHODS)
+METHODS: tuple[str, ...] = (*BOUND_METHODS, *UNBOUND_METHODS)
 
 Paths = BoundPaths | UnboundPaths
 
@@ -33,36 +37,38 @@ _REASONS = {
 }
 
 
-def power_law_for(method: str, profile: Profile, name: str) -> PowerLaw | None:
-    """The potential as a power law, if it is one. A method that cannot work in it is refused."""
-    law = recognise(profile)
-    if law is not None and law.alpha >= 2:
-        raise ValueError(
-            f"The paper's methods need alpha < 2 in Phi = -A r^-alpha, but {name} has alpha = "
-            f'{law.alpha:g}, where no orbit oscillates. Use method="converged".'
-        )
-    if law is None and method not in SAMPLED_METHODS:
-        raise ValueError(
-            f"The method {method!r} needs an attractive power law or the logarithmic potential, "
-            f'and {name} is neither. Use method="converged", or one of '
-            f"{', '.join(map(repr, SAMPLED_METHODS))}."
-        )
-    return law
+class ClosedFormMethod(Method):
+    light_block_size = ConvergedMethod.light_block_size
+
+    def __init__(self, potential: Description, name: str) -> None:
+        super().__init__(potential)
+        self._name, self._law = name, recognise(potential.profile)
+        if self._law is not None and self._law.alpha >= 2:
+            raise ValueError(
+                f"The paper's methods need alpha < 2 in Phi = -A r^-alpha, but {potential.name} "
+                f"has alpha = {self._law.alpha:g}, where no orbit oscillates. "
+                'Use method="converged".'
+            )
+        if self._law is None and name not in SAMPLED_METHODS:
+            raise ValueError(
+                f"The method {name!r} needs an attractive power law or the logarithmic potential, "
+                f'and {potential.name} is neither. Use method="converged", or one of '
+                f"{', '.join(map(repr, SAMPLED_METHODS))}."
+            )
+
+    def motion(self, states: Array, apocentres: Array | None = None) -> Motion:
+        return ClosedFormMotion(self.potential.profile, self._law, self._name, states, apocentres)
 
 
-def failures(motion: Any) -> Array:
-    """`ClosedFormMotion.failures`, of this motion or of the central one inside it."""
-    return getattr(motion, "central", motion).failures()
-
-
-def explain_unsolved(method: str, codes: Array) -> None:
-    """Say why a method left orbits out, given each one's `failures`."""
+def explain_unsolved(method: str, batch: Batch) -> None:
+    """Say why a method left out orbits that "converged" would solve."""
+    codes = batch.per_orbit(1, lambda motion: [cast(ClosedFormMotion, motion.radial).failures()])[0]
     reasons = "; it ".join(text for code, text in _REASONS.items() if (codes == code).any())
     message = f'The method {method!r} {reasons}. Use method="converged".'
     report_unsolved(codes > 0, codes == 0, message)
 
 
-class ClosedFormMotion(Motion):
+class ClosedFormMotion(CentralMotion):
     """Like the paper, it takes the turning points as given, and approximates the rest."""
 
     def __init__(
@@ -74,7 +80,7 @@ class ClosedFormMotion(Motion):
         apocentres: Array | None = None,
     ) -> None:
         super().__init__(states, apocentres)
-        self._true, self._law, self._method = Reference(profile, states, apocentres), law, method
+        self._true, self._law, self._method = TrueMotion(profile, states, apocentres), law, method
 
     @lazy
     def _parts(self) -> list[tuple[Any, Paths]]:
@@ -141,14 +147,14 @@ class ClosedFormMotion(Motion):
     def _start(self) -> Array:
         return self._gather(2, lambda paths: paths.start())
 
-    def at_time(self, time: Array) -> Place:
-        return Place(*self._gather(4, lambda paths, t: paths.at_time(t), time))
+    def at_time(self, time: Array) -> PolarPoints:
+        return PolarPoints(*self._gather(4, lambda paths, t: paths.at_time(t), time))
 
-    def at_phase(self, phase: Array) -> Place:
-        return Place(*self._gather(4, lambda paths, eta: paths.at_phase(eta), phase))
+    def at_phase(self, phase: Array) -> PolarPoints:
+        return PolarPoints(*self._gather(4, lambda paths, eta: paths.at_phase(eta), phase))
 
-    def at_azimuth(self, azimuth: Array) -> Place:
-        return Place(*self._gather(4, lambda paths, phi: paths.at_azimuth(phi), azimuth))
+    def at_azimuth(self, azimuth: Array) -> PolarPoints:
+        return PolarPoints(*self._gather(4, lambda paths, phi: paths.at_azimuth(phi), azimuth))
 
     def phase_at(self, time: Array) -> Array:
         return self._gather(1, lambda paths, t: paths.phase_at(t), time)[0]

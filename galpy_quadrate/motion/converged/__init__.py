@@ -1,0 +1,48 @@
+"""The paper's idea carried to convergence, on the compiled kernels."""
+
+import numpy as np
+
+from ..._galpy.description import Description
+from ...core.blocks import ORBITS_PER_BLOCK
+from ...core.jit import Array
+from ..base import Method, Motion, Tori
+from .orbits import ConvergedMotion
+from .tori import ConvergedTori
+
+__all__ = ["ConvergedMethod", "MidplaneMethod"]
+
+
+class ConvergedMethod(Method):
+    # With smaller blocks of so little work, threads would queue for the GIL.
+    light_block_size = 3 * ORBITS_PER_BLOCK
+
+    def __init__(self, potential: Description) -> None:
+        super().__init__(potential)
+        self._profile = potential.profile
+
+    def motion(self, states: Array, apocentres: Array | None = None) -> Motion:
+        return ConvergedMotion(self._profile, states, apocentres)
+
+    def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
+        return ConvergedTori(self._profile, jr, jphi, jz)
+
+
+class MidplaneMethod(ConvergedMethod):
+    """For a potential that is central in its midplane alone. It refuses an orbit that leaves."""
+
+    def __init__(self, potential: Description) -> None:
+        potential.require_central(planar=True)
+        potential.require_invariant_midplane()
+        super().__init__(potential)
+
+    def _require_zero(self, vertical: Array) -> None:
+        if np.any(vertical, where=np.isfinite(vertical)):
+            self.potential.require_central(planar=False)
+
+    def motion(self, states: Array, apocentres: Array | None = None) -> Motion:
+        self._require_zero(states[:, 3:5])
+        return super().motion(states, apocentres)
+
+    def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
+        self._require_zero(jz)
+        return super().tori(jr, jphi, jz)
