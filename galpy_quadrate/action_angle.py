@@ -19,7 +19,7 @@ from ._galpy.units import Scales
 from .core.jit import Array
 from .motion.base import Method
 from .motion.batch import Broadcast, Quantities, find_on_tori, find_per_orbit
-from .motion.select import select_method
+from .motion.select import TOLERANCE, checked_tolerance, select_method
 
 __all__ = ["actionAngleQuadrate", "actionAngleQuadrateInverse"]
 
@@ -54,9 +54,20 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         The distance and velocity scales; by default the potential's.
     """
 
-    def __init__(self, pot: Any = None, ro: Any = None, vo: Any = None, c: Any = None) -> None:
+    _tolerance = TOLERANCE  # for a finder that was pickled before it had one
+
+    def __init__(
+        self,
+        pot: Any = None,
+        ro: Any = None,
+        vo: Any = None,
+        c: Any = None,
+        *,
+        tolerance: float = TOLERANCE,
+    ) -> None:
         actionAngle.__init__(self, ro=ro, vo=vo)
         adopt(self, pot)
+        self._tolerance = checked_tolerance(tolerance)
 
     def __call__(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """(jr, lz, jz)."""
@@ -84,6 +95,10 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             lambda m: (np.tanh(m.radial.half_range()), m.zmax(), *m.radial.apsides()),
         )
 
+    def error(self, *args: Any, **kwargs: Any) -> Array:
+        """An estimate of the largest relative error in the actions, frequencies and extremes."""
+        return self._find(args, kwargs, ("dimensionless",), lambda m: [m.error()])[0]
+
     def _find(
         self,
         args: Sequence[Any],
@@ -106,7 +121,11 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
 
         out = find_per_orbit(
-            _method(self, planar), inputs, len(kinds), quantities, "angle" not in kinds
+            _method(self, planar, self._tolerance),
+            inputs,
+            len(kinds),
+            quantities,
+            "angle" not in kinds,
         )
         return _express([row.reshape(shape) for row in out], kinds, scales, options)
 
@@ -152,8 +171,8 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         return _express(out, (*_STATE.values(), *_FREQUENCIES)[: len(out)], scales, options)
 
 
-def _method(finder: Any, planar: bool = False) -> Method:
-    return select_method(potential_of(finder), planar=planar, or_midplane=True)
+def _method(finder: Any, planar: bool = False, tolerance: float = TOLERANCE) -> Method:
+    return select_method(potential_of(finder), planar=planar, tolerance=tolerance, or_midplane=True)
 
 
 def _parse(values: Sequence[Any], kinds: dict[str, str], scales: Scales) -> Broadcast:

@@ -9,7 +9,7 @@ from .base import Method
 from .converged import ConvergedMethod, MidplaneMethod
 from .separable import SeparableMethod
 
-__all__ = ["METHODS", "TOLERANCE", "select_method"]
+__all__ = ["METHODS", "TOLERANCE", "checked_tolerance", "select_method"]
 
 METHODS = ("converged", *closed_form.METHODS)
 TOLERANCE = 1e-2
@@ -26,12 +26,12 @@ def select_method(
     """Check a potential, or a Description of one, and do the work that all its orbits share.
 
     `planar` orbits have no z, and feel only the midplane. Where other orbits have no method,
-    `or_midplane` gives one for those with z = vz = 0 in place of a refusal.
+    `or_midplane` gives one for those with z = vz = 0 in place of a refusal. `tolerance` is the
+    estimated error beyond which a method that has a slower and better way takes it.
     """
     if name not in METHODS:
         raise ValueError(f"Unknown method {name!r}. Choose from {', '.join(METHODS)}.")
-    if not (isinstance(tolerance, Real) and tolerance > 0):
-        raise ValueError(f"tolerance must be a positive number or inf, not {tolerance!r}.")
+    checked_tolerance(tolerance)
     potential = examine(pot)
     if not planar and potential.separated and not potential.separated[1].is_constant:
         spherical, term = potential.separated
@@ -39,6 +39,12 @@ def select_method(
     if not planar and not potential.is_spherical and or_midplane:
         return MidplaneMethod(potential)
     return _central(potential, name, planar)
+
+
+def checked_tolerance(tolerance: Any) -> float:
+    if not (isinstance(tolerance, float | Real) and float(tolerance) > 0):
+        raise ValueError(f"tolerance must be a positive number or inf, not {tolerance!r}.")
+    return float(tolerance)
 
 
 def _central(potential: Description, name: str, planar: bool) -> Method:

@@ -15,7 +15,7 @@ from ..motion.base import Motion
 from ..motion.batch import Batch
 from ..motion.central import central_of
 from ..motion.closed_form import explain_unsolved
-from ..motion.select import select_method
+from ..motion.select import TOLERANCE, select_method
 from ..motion.separable import third_integral
 from ..potentials.image import Transformable
 
@@ -47,11 +47,14 @@ class QuadratedOrbit(Transformable):
     gives NaN, and so does whatever needs the period of an unbound one.
     """
 
-    def __init__(self, orbit: Any, pot: Any, method: str = "converged") -> None:
+    def __init__(
+        self, orbit: Any, pot: Any, method: str = "converged", *, tolerance: float = TOLERANCE
+    ) -> None:
         states, metadata = unpack(orbit)
         described = examine(pot)
         scales = metadata.scales.agreeing_with(described.scales, "orbit", "potential")
-        self._prepare(states, None, metadata.with_scales(scales), described, method)._explained()
+        self._prepare(states, None, metadata.with_scales(scales), described, method, tolerance)
+        self._explained()
 
     def _prepare(
         self,
@@ -60,11 +63,11 @@ class QuadratedOrbit(Transformable):
         metadata: OrbitMetadata,
         pot: Description,
         method: str,
+        tolerance: float = TOLERANCE,
     ) -> Self:
-        self._batch = Batch(
-            select_method(pot, method, planar=states.shape[1] < 5), states, apocentres
-        )
-        self._metadata, self._potential, self._method = metadata, pot, method
+        chosen = select_method(pot, method, planar=states.shape[1] < 5, tolerance=tolerance)
+        self._batch, self._metadata = Batch(chosen, states, apocentres), metadata
+        self._potential, self._method, self._tolerance = pot, method, tolerance
         return self
 
     def _explained(self) -> Self:
@@ -182,7 +185,7 @@ class QuadratedOrbit(Transformable):
             apocentres = np.ravel(apocentres.reshape(self.shape)[key])
         states = states.reshape(-1, batch.phasedim)
         return self.__new__(type(self))._prepare(
-            states, apocentres, metadata, self._potential, self._method
+            states, apocentres, metadata, self._potential, self._method, self._tolerance
         )
 
     def __iter__(self) -> Iterator[Self]:
@@ -199,13 +202,15 @@ class QuadratedOrbit(Transformable):
             "apocentres": self._batch.apocentres,
             "pot": self._potential.pot,
             "method": self._method,
+            "tolerance": self._tolerance,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _PICKLE_FORMAT:
             raise ValueError("This pickle is from a later galpy_quadrate. Upgrade to open it.")
         states, metadata = unpack(state["orbit"])
-        self._prepare(states, state["apocentres"], metadata, examine(state["pot"]), state["method"])
+        pot, tolerance = examine(state["pot"]), state.get("tolerance", TOLERANCE)
+        self._prepare(states, state["apocentres"], metadata, pot, state["method"], tolerance)
 
     # One number for each orbit
 
@@ -318,6 +323,10 @@ class QuadratedOrbit(Transformable):
     def bound(self) -> Any:
         """Whether each orbit has an apocentre. False for an orbit with no solution."""
         return self._each(lambda m: m.radial.bound(), "dimensionless", {}) > 0
+
+    def regular(self) -> Any:
+        """False for an orbit that is resonant or chaotic, or has no solution."""
+        return self._each(lambda m: m.regular(), "dimensionless", {}) > 0
 
     def error(self) -> Any:
         """An estimate of the largest relative error in rperi, rap, Tr, m and J_r + L.
