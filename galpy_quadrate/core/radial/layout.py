@@ -16,6 +16,8 @@ class Table(NamedTuple):
 
 # From 5e-25 to 7e20 in natural units: far beyond any galaxy, yet r^12 is still a double.
 X_MIN, X_MAX = -56.0, 48.0
+# The nearest singularity of a profile such as Plummer's is pi / 2 from the real axis of x. Each
+# term of a panel this wide, with its overlap, then gains a factor 19, and DEGREE of them 4e16.
 PANEL_WIDTH = 0.25
 # A panel's polynomial holds this far beyond its half-width, so that a nearly circular orbit never
 # needs two of them.
@@ -76,6 +78,7 @@ AT_ANOMALY, AT_TIME, AT_AZIMUTH, AT_RADIUS, AT_RADIAL_SPEED = range(5)
 
 # Within this distance in y of the start, v_r^2 is far smaller than E's rounding allows for. It is
 # then found from the radial energy, which matters where panels are small enough to be crossed.
+# At this distance v_r^2 is about 1e-3 of E, and so still good to 2e-13.
 NEARBY = 0.03
 
 # After this many periods, one rounding of the time is a hundredth of a radian of phase.

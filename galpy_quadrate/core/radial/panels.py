@@ -26,10 +26,14 @@ SAMPLES = 16
 MIDDLE, HALF_WIDTH, TAIL, SCALE, FINEST, UNRESOLVED = range(SAMPLES, SAMPLES + 6)
 _COLUMNS = SAMPLES + 6
 
+# The tail of a resolved panel: 20 times the most that rounding leaves in galpy's NFW halo between
+# ln r = -6 and 7. Plummer's, Hernquist's and the isochrone leave less.
 _RESOLVED = 3e-14
-_SPLIT = 4
-_MOST_LEVELS = 18
-_MOST_PANELS = 40_000
+# Splitting this often closes in on a kink to 2e-12 in x, a few hundred roundings of the largest x.
+_SPLIT, _MOST_LEVELS = 4, 18
+_MOST_PANELS = 40_000  # 7 MB of table
+# Values of |x|, by judgement: 1 to 60 kpc is where a galaxy lies, and nothing of one is expected
+# within 0.05 pc or beyond 1 Gpc.
 _ORDINARY, _FAR = 2.0, 12.0
 _NODES = lobatto_nodes(SAMPLES)
 _TRANSFORM = lobatto_transform(SAMPLES)
@@ -161,6 +165,7 @@ def _refine(force: Force, ends: Array, panels: Array, reach: float) -> Array:
         children = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, reach)
         families = children.reshape(len(parents), _SPLIT, _COLUMNS)
         best = np.fmin.reduce(families[..., TAIL], axis=1)
+        # Beside a kink one child at least is smooth, while in noise all stay about as rough.
         helped = ~(best > np.maximum(parents[:, TAIL] / 30, _RESOLVED / 10))
         # A parent that was all but resolved has the sharper view of how smooth the force is.
         nearly = parents[:, TAIL] < 1e-9

@@ -29,6 +29,7 @@ from .panels import (
 __all__ = ["Profile"]
 
 _CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
+# What `panels` finds for a force with no features. A noisy panel is taken to be like it.
 _SMOOTH_WAVENUMBER = 14.0
 # For ro = 8 kpc: 20 pc to 9 Mpc, an eighth of the whole; then the centre too; then everything.
 _SPANS = ((-6.0, 7.0), (at.X_MIN, 9.0), (at.X_MIN, at.X_MAX))

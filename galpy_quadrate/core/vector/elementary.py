@@ -23,6 +23,7 @@ _HALF_PI_HIGH = 1.57079632673412561417
 _HALF_PI_LOW = 6.07710050650619224932e-11
 _TAN_EIGHTH_PI = math.sqrt(2) - 1
 
+# Taylor series, each long enough to reach a rounding at the end of its reduced range.
 _exp_rest = polynomial([1 / math.factorial(n) for n in range(2, 14)])
 _atanh_rest = polynomial([1 / n for n in range(3, 23, 2)])
 _sin_rest = polynomial([(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 9)])
