@@ -63,7 +63,7 @@ class Observer:
         galpy is handed a velocity in space: it turns proper motions wrongly at a Galactic pole.
         """
         speeds = (vlos, _KMS * distance * east, _KMS * distance * north)
-        velocity = sum(speed[..., None] * axes[..., i, :] for i, speed in enumerate(speeds))
+        velocity: Any = sum(speed[..., None] * axes[..., i, :] for i, speed in enumerate(speeds))
         parts = (*sky_angles(axes[..., 0, :]), distance, *np.moveaxis(velocity, -1, 0))
         state = np.stack(np.broadcast_arrays(*parts), axis=-1)
         state[~np.isfinite(state).all(axis=-1)] = np.nan

@@ -10,7 +10,7 @@ from astropy.table import Table
 from .._galpy.observer import Observer, sky_angles, sky_axes
 from ..core.jit import Array
 from ..tables import FIELDS
-from ..tables.fields import added_velocity
+from ..tables.fields import added_velocity, to_distance
 from .reading import CORRELATED, NEEDED
 
 # Beyond this latitude, rounding in ra and dec would turn the axes that a measured l defines.
@@ -51,7 +51,9 @@ class Measurements:
         correlations *= [set(pair) <= set(fields) for pair in CORRELATED]
         position = columns(["ra", "dec"], [u.deg] * 2)
         if fields[1] == "pml":
-            position = np.transpose(sky_angles(sky_axes(*position.T, "icrs")[:, 0]))
+            position = np.transpose(
+                sky_angles(sky_axes(position[:, 0], position[:, 1], "icrs")[:, 0])
+            )
             own = columns(["l", "b"], [u.deg] * 2)
             polar = np.abs(position[:, 1]) > _POLAR_CAP
             position = np.where((polar & np.isfinite(own).all(axis=1))[:, None], own, position)
@@ -82,12 +84,9 @@ class Measurements:
         """An Orbit of shape (objects, samples); NaN where a value is, or no distance results."""
         distance, east, north, velocity = np.moveaxis(values, -1, 0)
         with np.errstate(all="ignore"):
-            if self.fields[0] == "parallax":
-                distance = 1 / distance
-            elif self.fields[0] == "distance_modulus":
-                distance = 10 ** (distance / 5 - 2)
-            distance = np.where((distance > 0) & (distance < np.inf), distance, np.nan)
-            axes = sky_axes(*self.position.T, "icrs" if self.fields[1] == "pmra" else "galactic")
+            distance = to_distance(self.fields[0], distance)
+            lon, lat = self.position.T
+            axes = sky_axes(lon, lat, "icrs" if self.fields[1] == "pmra" else "galactic")
             sun = axes[:, 0] @ added_velocity(self.fields[3], observer.state()[1])
             return observer.orbit_along(
                 axes[:, None], distance, east, north, velocity - sun[:, None]

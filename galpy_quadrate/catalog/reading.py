@@ -14,7 +14,7 @@ from galpy.orbit import Orbit
 
 from .._galpy.observer import sky_angles, sky_axes
 from ..tables import FIELDS, ColumnChoices, Reader, Report, UnitChoices
-from ..tables.fields import DISTANCES, VELOCITIES
+from ..tables.fields import DISTANCES, FASTEST, VELOCITIES, constant_of, is_filler, to_distance
 from .named import bundled_table, is_bundled
 
 # What an orbit needs, and the sets of columns that can supply it, the best first.
@@ -33,6 +33,8 @@ def read_catalog(
     columns: ColumnChoices | None = None,
     units: UnitChoices | None = None,
     *,
+    table_name: str | int | None = None,
+    trust: Sequence[str] = (),
     progress: bool = True,
 ) -> QTable:
     """A table of objects with positions, distances, proper motions, velocities and errors.
@@ -57,15 +59,15 @@ def read_catalog(
     if isinstance(source, Orbit):
         raise TypeError("an Orbit is no catalogue; use QuadratedOrbit(orbit, pot).to_table()")
     if (names := _names(source)) is not None:
-        if columns or units:
+        if columns or units or table_name is not None:
             raise ValueError("columns and units describe a table, and do not apply to names")
-        source = bundled_table(names)
-    reader = Reader(source, columns, units, progress=progress)
+        source, trust = bundled_table(names), list(FIELDS)
+    reader = Reader(source, columns, units, table_name=table_name, trust=trust, progress=progress)
     catalog = _read(reader)
     if names is not None:
         references = dict.fromkeys(";".join(source["reference"]).split(";"))
         reader.report.source = "galpy's bundled objects"
-        reader.report.used = [f"from {', '.join(references)}"]
+        reader.report.used, reader.report.unused = [f"from {', '.join(references)}"], []
     catalog.meta["report"] = asdict(reader.report)
     reader.report.warn()
     return catalog
@@ -102,7 +104,10 @@ def _read(reader: Reader) -> QTable:
             raise reader.missing(what, lacking)
         for field in fields:
             catalog[field] = reader.values(field) * FIELDS[field].unit
-            if FIELDS[field].unit != u.deg and (errors := reader.errors(field)) is not None:
+            if FIELDS[field].unit == u.deg:
+                continue
+            _doubt_constant(reader, field, catalog[field].value)
+            if (errors := reader.errors(field)) is not None:
                 catalog[f"{field}_em"] = errors.lower * FIELDS[field].unit
                 catalog[f"{field}_ep"] = errors.upper * FIELDS[field].unit
         blank = np.any([np.isnan(catalog[field]) for field in fields], axis=0)
@@ -117,8 +122,42 @@ def _read(reader: Reader) -> QTable:
         field = f"{first}_{second}_corr"
         if {first, second} <= set(catalog.colnames) and reader.has(field):
             catalog[field] = reader.values(field)
+    _reject_absurd_motion(catalog, reader)
     _complete_position(catalog, reader)
+    reader.conclude()
     return catalog
+
+
+def _doubt_constant(reader: Reader, field: str, values: Any) -> None:
+    """A cluster's stars may well share one value, but not a 0, a 1 or one blurred by rounding."""
+    if not reader.trusts(field) and (constant := constant_of(values)) is not None:
+        text = f"column {reader.heading(field)!r} is constant at {constant:g}"
+        if is_filler(field, constant) or np.nanstd(values) > 1e-12 * abs(constant):
+            text += f", as if it was never measured; if it was, give --trust {field}"
+            reader.report.problems.append(f"{text} (in Python, trust=)")
+        else:
+            reader.report.notes.append(text)
+
+
+def _reject_absurd_motion(catalog: QTable, reader: Reader) -> None:
+    """A speed across the sky that no error can explain shows a wrong unit or a code."""
+    form = next(field for field in DISTANCES if field in catalog.colnames)
+    motions = ("pmra", "pmdec") if "pmra" in catalog.colnames else ("pml", "pmb")
+    if reader.trusts(form, *motions):
+        return
+    east, north = (catalog[field].value for field in motions)
+    errors = [catalog[f"{f}_em"].value for f in motions if f"{f}_em" in catalog.colnames]
+    least = np.hypot(east, north) - 3 * np.nan_to_num(np.sum(errors, axis=0))
+    speed = (u.au / u.yr).to(u.km / u.s) * least * to_distance(form, catalog[form].value)
+    coded = (east == north) & np.isin(np.abs(east).round(5), (9.99, 9.999, 99.0, 99.9))
+    keep = f"if it is real, give --trust {motions[0]} (in Python, trust=)"
+    reader.reject_others(coded, f"the proper motion is a code for a missing value; {keep}")
+    reader.reject_others(
+        speed > FASTEST,
+        f"the distance and proper motion give over {FASTEST:g} km/s, so the motion counts as "
+        f"missing; check their units, as with --unit distance=pc, or {keep}",
+    )
+    catalog[motions[0]][coded | (speed > FASTEST)] = np.nan
 
 
 def _complete_position(catalog: QTable, reader: Reader) -> None:

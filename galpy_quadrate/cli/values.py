@@ -56,7 +56,8 @@ def amounts(pairs: Iterable[tuple[str, str]], option: str) -> dict[str, Any]:
 
 
 def table_options(options: argparse.Namespace) -> dict[str, Any]:
-    return {"columns": unique(options.column, "--column"), "units": unique(options.unit, "--unit")}
+    columns, units = unique(options.column, "--column"), unique(options.unit, "--unit")
+    return {"columns": columns, "units": units, "table_name": options.table, "trust": options.trust}
 
 
 def observer(options: argparse.Namespace) -> Observer:

@@ -4,19 +4,31 @@ astropy is handed open files and lines, never a name, which it might take for a 
 """
 
 import io
+import json
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.io import ascii as astropy_ascii
-from astropy.table import Table
+from astropy.io import fits, votable
+from astropy.table import Column, Table
 
-from .cells import Numbers, RawTable, Role, decimal_mark, to_label, to_numbers
+from .cells import Numbers, RawTable, decimal_mark, to_label, to_numbers
+from .request import Request
 
 # Each format by what its files begin with.
-BINARY_FORMATS = {b"SIMPLE  =": "fits", b"\x89HDF": "hdf5", b"PAR1": "parquet"}
+BINARY_FORMATS = {
+    "fits": rb"SIMPLE  =",
+    "hdf5": rb"\x89HDF",
+    "parquet": rb"PAR1",
+    "numpy": rb"\x93NUMPY",
+    "json": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"',
+}
 TEXT_FORMATS = {
     "ecsv": r"\A\s*# %ECSV",
     "votable": r"<(\w+:)?VOTABLE",
@@ -29,46 +41,125 @@ TEXT_FORMATS = {
 }
 
 
-def load_with_astropy(content: IO[bytes] | list[str], name: str, role: Role) -> RawTable:
+def load_with_astropy(
+    content: IO[bytes] | list[str], form: str, request: Request
+) -> list[RawTable]:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            if not isinstance(content, list):
-                table = Table.read(content, format=name)
-            elif name == "votable":
-                table = _read_votable("\n".join(content))
-            else:
-                table = astropy_ascii.read(content, format=name, guess=False)
+            tables = [load_table(table, request, name) for name, table in _tables(content, form)]
+        if not tables:
+            raise ValueError("it holds no table")
     except Exception as error:  # each format fails in its own way
-        raise ValueError(f"the file cannot be read as {name.upper()}: {error}") from error
-    raw = load_table(table, role)
-    said = (str(warning.message) for warning in caught)
-    raw.notes += [text for text in said if "multiple tables" in text or "truncated" in text]
-    return raw
+        remedy = "; pip install 'galpy_quadrate[formats]'" * isinstance(error, ImportError)
+        raise ValueError(f"the file cannot be read as {form.upper()}: {error}{remedy}") from error
+    for table in tables:
+        table.notes += [str(said.message) for said in caught if "truncated" in str(said.message)]
+    return tables
 
 
-def _read_votable(text: str) -> Table:
-    if re.search(r"<(\w+:)?STREAM[^>]*href", text):
-        raise ValueError("it only links to its data; save it with the data inside")
-    declaration = r"\A\s*<\?xml[^>]*>"  # it may name the encoding that has just been undone
-    content = re.sub(declaration, '<?xml version="1.0" encoding="utf-8"?>', text).encode()
-    return Table.read(io.BytesIO(content), format="votable", use_names_over_ids=True)
+def _tables(content: Any, form: str) -> Iterator[tuple[str, Any]]:
+    """Each table of a file, after its name."""
+    read_text = partial(astropy_ascii.read, content, format=form, guess=False)
+    match form:
+        case "fits":
+            for hdu in fits.open(content, memmap=False):
+                if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
+                    yield hdu.name, _from_fits(hdu)
+        case "votable":
+            text = "\n".join(content)
+            if re.search(r"<(\w+:)?STREAM[^>]*href", text):
+                raise ValueError("it only links to its data; save it with the data inside")
+            declaration = r"\A\s*<\?xml[^>]*>"  # it may name the encoding that has just been undone
+            text = re.sub(declaration, '<?xml version="1.0" encoding="utf-8"?>', text)
+            for table in votable.parse(io.BytesIO(text.encode())).iter_tables():
+                yield table.name or "", table.to_table(use_names_over_ids=True)
+        case "html":
+            import bs4  # noqa: F401 (astropy's own complaint is no ImportError)
+
+            for place in range(len(re.findall(TEXT_FORMATS[form], "\n".join(content)))):
+                with suppress(ValueError):  # one that only lays out the page
+                    yield "", read_text(htmldict={"table_id": place + 1})
+        case "hdf5":
+            yield from _from_hdf5(content)
+        case "parquet":
+            yield "", Table.read(content, format=form)
+        case "numpy":
+            yield "", np.load(content, allow_pickle=False)
+        case "json":
+            yield "", _from_json(content.read())
+        case "ecsv":  # the Gaia archive writes null
+            yield "", read_text(fill_values=[("", "0"), ("null", "0")])
+        case _:  # as an integer, a declination of -00 would lose its sign
+            content[:200] = [re.sub(r"I(?=\d +deg +DEd )", "F", line) for line in content[:200]]
+            yield "", read_text()
 
 
-def load_table(table: Any, role: Role) -> RawTable:
+def _from_fits(hdu: Any) -> Table:
+    table, header = Table.read(hdu), hdu.header
+    for n, name in enumerate(hdu.columns.names, start=1):
+        if isinstance(column := table.columns.get(name), Column):
+            column.meta.setdefault("ucd", header.get(f"TUCD{n}") or header.get(f"TBUCD{n}"))
+            remark = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
+            column.description = column.description or remark
+    return table
+
+
+def _from_hdf5(stream: IO[bytes]) -> Iterator[tuple[str, Any]]:
+    """Tables, and groups that hold a dataset for each column."""
+    import h5py
+
+    with h5py.File(stream) as file:
+        items: dict[str, Any] = {}
+        file.visititems(items.__setitem__)
+        groups: dict[tuple[str, int], dict[str, Any]] = {}
+        for path, item in items.items():
+            if not isinstance(item, h5py.Dataset) or item.ndim != 1 or path.endswith("meta__"):
+                continue
+            if item.dtype.names:
+                yield path, Table.read(file, path=path, format="hdf5")
+            else:
+                group, _, name = path.rpartition("/")
+                unit = _text(item.attrs.get("unit", item.attrs.get("units", ""))) or None
+                groups.setdefault((group, len(item)), {})[name] = Column(item[:], unit=unit)
+        yield from ((group, columns) for (group, _), columns in groups.items())
+
+
+def _from_json(text: bytes) -> Table:
+    """From records, columns, or the "metadata" and "data" of an archive's TAP service."""
+    by_line = re.search(rb"\}\s*\n\s*\{", text)
+    found = [json.loads(x) for x in text.splitlines() if x.strip()] if by_line else json.loads(text)
+    if isinstance(found, dict) and (heads := found.get("metadata") or found.get("columns")):
+        heads = [head if isinstance(head, dict) else {"name": head} for head in heads]
+        columns = zip(heads, np.array(found["data"], dtype=object).T, strict=True)
+        return Table([Column(x, h["name"], unit=h.get("unit"), meta=h) for h, x in columns])
+    if isinstance(found := found.get("data", found) if isinstance(found, dict) else found, list):
+        names = dict.fromkeys(name for row in found for name in row)
+        found = {name: [row.get(name) for row in found] for name in names}
+    return Table({name: [*x.values()] if isinstance(x, dict) else x for name, x in found.items()})
+
+
+def load_table(table: Any, request: Request, name: str = "") -> RawTable:
     """From an astropy table, a pandas DataFrame, or whatever else `Table` takes."""
     if isinstance(table, SkyCoord):
         table = Table({"coordinates": table.reshape(-1)})
+    elif hasattr(table, "reset_index"):
+        named = table.index.dtype.kind not in "iu" or any(table.index.names)
+        repeated = table.columns.isin(table.index.names).any()
+        table = Table.from_pandas(table.reset_index(drop=repeated or not named).rename(columns=str))
     elif not isinstance(table, Table):
-        table = Table.from_pandas(table) if hasattr(table, "iloc") else Table(table)
-    columns = [pair for name in table.colnames for pair in _flatten(name, table[name])]
-    raw = RawTable([name for name, _ in columns], places=np.arange(1, len(table) + 1))
-    for index, (name, column) in enumerate(columns):
-        kind = role(name)
-        if kind is None or np.ndim(column) != 1:
-            continue
+        table = Table(table)
+    columns = [pair for heading in table.colnames for pair in _flatten(heading, table[heading])]
+    raw = RawTable([pair[0] for pair in columns], places=np.arange(1, len(table) + 1), name=name)
+    for index, (_, column) in enumerate(columns):
+        meta, description = column.info.meta or {}, column.info.description
+        if meta.get("ucd") or description:
+            raw.about[index] = f"{meta.get('ucd') or ''} {description or ''}".lower()
         if unit := str(getattr(column, "unit", None) or ""):
             raw.units[index] = unit
+    for index, kind in request.roles(raw).items():
+        if np.ndim(column := columns[index][1]) != 1:
+            continue
         values = np.array(getattr(column, "unmasked", column))
         blank = np.broadcast_to(getattr(column, "mask", False), values.shape)
         if kind == "number" and values.dtype.kind in "fiu":

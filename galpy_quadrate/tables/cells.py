@@ -2,24 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-_BLANK = {"", "nan", "na", "n/a", "null", "none", "-", "--", "---", "...", "?"}
+from .fields import split_heading
+
+_BLANK = {"", "nan", "na", "n/a", "null", "none", "-", "--", "---", "...", "?", "~"}
+_BLANK |= {"<na>", "cdots", "nodata", "masked"}
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eEdD][+-]?\d+)?")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?")
 _SEXAGESIMAL = re.compile(
-    r"([+-]?)(\d{1,3})([:\shd°])\s*([0-5]?\d)[:\sm'\u2032]\s*([0-5]?\d(?:[.,]\d*)?)[s\"\u2032']*"
+    r"([+-]?)\s*(\d{1,3})([:\shd°])\s*([0-5]?\d(?:\.\d*)?)"
+    r"(?:[:\sm'\u2032]\s*((?:[0-5]?\d|60)(?:[.,]\d*)?))?[ms\"\u2032']*"
 )
 _CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f]")
-
-# From a heading to how its column is to be loaded; None for a column that nobody asked for.
-Role = Callable[[str], Literal["number", "label"] | None]
 
 
 @dataclass
@@ -50,18 +50,30 @@ class RawTable:
     units: dict[int, str] = field(default_factory=dict)
     numbers: dict[int, Numbers] = field(default_factory=dict)
     labels: dict[int, list[str]] = field(default_factory=dict)
+    about: dict[int, str] = field(default_factory=dict)  # "<UCD> <description>", in lower case
+    unpacked: set[int] = field(default_factory=set)  # columns that others have replaced
     # Where a user finds each row: its line in a text file, otherwise its place in the table.
     places: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
     place_word: str = "row"
     broken: dict[int, str] = field(default_factory=dict)  # why a whole row is unusable
     notes: list[str] = field(default_factory=list)
     title: str = "the table"
+    name: str = ""  # among the tables of its file
+
+    def __post_init__(self) -> None:
+        self.keys = [split_heading(heading)[0] for heading in self.headings]
+
+    def add(self, heading: str, key: str, numbers: Numbers, unit: str = "") -> None:
+        """Appends a column that was worked out from others."""
+        self.numbers[len(self.keys)], self.units[len(self.keys)] = numbers, unit
+        self.headings.append(heading)
+        self.keys.append(key)
 
     def error(self, message: str) -> ValueError:
         return ValueError(f"{self.title}: {message}")
 
 
-def _plain(cell: str) -> str:
+def plain_text(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).translate(_DASHES).strip().lower()
 
 
@@ -75,12 +87,12 @@ def _number(plain: str, decimal_mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(_number(_plain(cell), mark) is not None for mark in ".,")
+    return any(_number(plain_text(cell), mark) is not None for mark in ".,")
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark that most cells use. The others will be unreadable rather than misread."""
-    marks = [match[1] for cell in cells if (match := _DECIMAL.fullmatch(_plain(cell)))]
+    marks = [match[1] for cell in cells if (match := _DECIMAL.fullmatch(plain_text(cell)))]
     return "," if marks.count(",") > marks.count(".") else "."
 
 
@@ -92,7 +104,7 @@ def to_numbers(cells: Sequence[str], mark: str) -> Numbers:
             pass
     numbers = Numbers(np.full(len(cells), np.nan))
     for row, cell in enumerate(cells):
-        plain = _plain(cell)
+        plain = plain_text(cell)
         if (value := _number(plain, mark)) is not None:
             numbers.values[row] = value
         elif plain not in _BLANK:
@@ -102,11 +114,11 @@ def to_numbers(cells: Sequence[str], mark: str) -> Numbers:
 
 def sexagesimal(cell: str, in_hours: bool) -> float | None:
     """Degrees from `12:30:15.2` and its kin; `in_hours` applies where the cell does not say."""
-    match = _SEXAGESIMAL.fullmatch(_plain(cell))
+    match = _SEXAGESIMAL.fullmatch(plain_text(cell))
     if match is None:
         return None
     sign, whole, marker, minutes, seconds = match.groups()
-    value = int(whole) + int(minutes) / 60 + float(seconds.replace(",", ".")) / 3600
+    value = int(whole) + float(minutes) / 60 + float((seconds or "0").replace(",", ".")) / 3600
     if marker == "h" or (in_hours and marker not in "d°"):
         value *= 15
     return -value if sign == "-" else value

@@ -8,6 +8,7 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from fnmatch import fnmatch
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +16,8 @@ from typing import IO, Any
 from ..core.progress import Progress
 from . import latex
 from .astropy_tables import BINARY_FORMATS, TEXT_FORMATS, load_with_astropy
-from .cells import RawTable, Role, to_label
+from .cells import RawTable, to_label
+from .request import Request
 from .text import load_text
 
 MAX_BYTES = 10**10
@@ -26,7 +28,11 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_REFUSED = {
+    "a workbook or a zip archive": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "a pickle, which could run code": rb"\x80[\x02-\x05]",
+    "a Feather, SQLite or PDF file": rb"ARROW1|SQLite format|%PDF-",
+}
 # UTF-32's marks begin with UTF-16's, so they come first.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -44,7 +50,7 @@ _NOT_UTF8 = (
 )
 
 
-def load_file(path: Path, role: Role, progress: bool) -> RawTable:
+def load_file(path: Path, request: Request, progress: bool) -> list[RawTable]:
     title, path = str(path), path.expanduser()
     if not path.exists():
         is_url = re.match(r"[a-z0-9]{2,}:/", title)
@@ -54,7 +60,7 @@ def load_file(path: Path, role: Role, progress: bool) -> RawTable:
             raise ValueError("this is a folder, a pipe or a device; give a table saved as a file")
         _check_size(path.stat().st_size)
         with _open(path) as stream, Progress("Reading", unit="lines", shown=progress) as stage:
-            table = _load_stream(stream, role, stage)
+            tables = _load_stream(stream, _description(path), request, stage)
     except PermissionError as error:
         raise PermissionError(f"cannot read {title}: permission denied") from error
     except (EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error) as error:
@@ -62,8 +68,9 @@ def load_file(path: Path, role: Role, progress: bool) -> RawTable:
         raise ValueError(f"{title}: {reason}") from error
     except ValueError as error:
         raise ValueError(f"{title}: {error}") from error
-    table.title = title
-    return table
+    for table in tables:
+        table.title = title
+    return tables
 
 
 def _check_size(size: int) -> None:
@@ -88,36 +95,51 @@ def _open(path: Path) -> IO[bytes]:
     return opener(path)
 
 
-def _load_stream(stream: IO[bytes], role: Role, stage: Progress) -> RawTable:
+def _description(path: Path) -> list[str]:
+    """The columns of a CDS data file, which stand in the ReadMe beside it."""
+    readme, name = path.with_name("ReadMe"), path.name.removesuffix(".gz")
+    text = readme.read_text("latin-1") if name.endswith(".dat") and readme.is_file() else ""
+    three_rulers = r"(?m)Byte-by-byte Description of files?:(.*)\n((?s:.*?)^-{9,} *\n){3}"
+    for part in re.finditer(three_rulers, text):
+        if any(fnmatch(name, pattern) for pattern in part[1].replace(",", " ").split()):
+            return part[0].splitlines()
+    return []
+
+
+def _load_stream(
+    stream: IO[bytes], description: list[str], request: Request, stage: Progress
+) -> list[RawTable]:
     start = stream.read(4096)
     stream.seek(0)
-    if start.startswith(_WORKBOOKS):
-        raise ValueError("this is a workbook or a zip archive; save the table as CSV")
-    for magic, name in BINARY_FORMATS.items():
-        if start.startswith(magic):
-            return load_with_astropy(stream, name, role)
+    for what, sign in _REFUSED.items():
+        if re.match(sign, start):
+            raise ValueError(f"this is {what}; save the table as CSV")
+    for form, sign in BINARY_FORMATS.items():
+        if re.match(sign, start):
+            return load_with_astropy(stream, form, request)
 
     notes: list[str] = []
     lines = stage.counting(_lines(stream, _encoding(start), notes))
-    top = list(islice(lines, 200))
+    top = [*description, *islice(lines, 200)]
     opening = "\n".join(line[:1000] for line in top)
-    name = next((name for name, sign in TEXT_FORMATS.items() if re.search(sign, opening)), "")
+    if not opening.strip():
+        raise ValueError("the file is empty")
     if latex.SIGN.search(opening):
         top, lines = [], latex.plain_lines(chain(top, lines))
-    if name:
-        table = load_with_astropy([*top, *lines], name, role)
-    elif (loaded := load_text(chain(top, lines), role)) is not None:
-        table = loaded
-    elif opening.strip():
+    if form := next((form for form, sign in TEXT_FORMATS.items() if re.search(sign, opening)), ""):
+        tables = load_with_astropy([*top, *lines], form, request)
+    else:
+        tables = load_text(chain(top, lines), request)
+    if not any(table.headings for table in tables):
         first = to_label(next(line for line in opening.split("\n") if line.strip()))[:80]
         raise ValueError(
             f"no line names two columns that are known (the file begins {first!r}); add a header "
-            "line, or say which column is which with --column ra=NAME (in Python, columns=)"
+            "line, or say which column is which with --column ra=NAME or, by their places, "
+            "--column ra=col2 (in Python, columns=)"
         )
-    else:
-        raise ValueError("the file is empty")
-    table.notes += notes
-    return table
+    for table in tables:
+        table.notes += notes
+    return tables
 
 
 def _encoding(start: bytes) -> str:

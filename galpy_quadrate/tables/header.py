@@ -2,20 +2,22 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Role, is_number
+from .cells import is_number
 
 Line = tuple[int, str]  # its number in the file, and its text
 
 SPACES = " "
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
 _MOST_LINES_IN_A_ROW = 5
-# Rulers, code fences, rows of bare separators, and the row of types in an RDB file.
-_DECORATION = re.compile(r"[-=+:|,;\"\s]*|```\w*\s*|(?:\d*[NS]\t)+\d*[NS]")
+# Rulers, code fences, bare separators, the types in an RDB file, and a journal's (1) (2) (3).
+_DECORATION = re.compile(
+    r"[-=+:|,;\"\s]*|```\w*\s*|(?:\d*[NS]\t)+\d*[NS]|[#|\s]*(?:[(\[]\d+[)\]][|,;\s]*){2,}"
+)
 # A spreadsheet's #N/A or #DIV/0! in the first column does not start a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)+")
 _OVERFLOW = re.compile(r"\*{3,}")
@@ -68,7 +70,7 @@ def _headings(text: str, delimiter: str) -> list[str]:
     return headings
 
 
-def find_header(lines: Sequence[Line], role: Role) -> Header | None:
+def find_header(lines: Sequence[Line], role: Callable[[str], object]) -> Header | None:
     """The line above the data that best names their columns, commented out or not."""
     best, best_rank = None, (False, 0, False)
     lines = [line for line in lines if not is_decoration(line[1])]
@@ -89,6 +91,16 @@ def find_header(lines: Sequence[Line], role: Role) -> Header | None:
                     return best
                 best, best_rank = Header((number, text), delimiter, headings), rank
     return best
+
+
+def numbered_header(lines: Sequence[Line]) -> Header | None:
+    """col1, col2, ... above the first row of numbers."""
+    for number, text in lines:
+        delimiter = max(_DELIMITERS, key=lambda mark: sum(map(is_number, split(text, mark))))
+        if not is_comment(text) and _has_numbers(text, delimiter):
+            headings = [f"col{place + 1}" for place in range(len(split(text, delimiter)))]
+            return Header((number - 1, ""), delimiter, headings)
+    return None
 
 
 def _has_numbers(text: str, delimiter: str) -> bool:

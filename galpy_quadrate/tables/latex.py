@@ -10,7 +10,9 @@ _REPLACEMENTS = [
     (r"(?<!\\)%.*", ""),
     (r".*\\begin\{\w+\*?\}(\[\w*\])?(\{[^&]*?\})?|.*\\tablehead|\\tablenotemark\{\w*\}", ""),
     (r"\^?\{?\\(circ|degr|arcdeg)\b\}?", "deg"),
-    (r"\\(alpha|delta|mu|phi|pm)(?![a-z])", r"\1"),
+    (r"\\(alpha|delta|mu|phi|pm|varpi|cos)(?![a-z])", r"\1"),
+    (r"\\(odot|sun)\b", "sun"),
+    (r"\\ell\b", "l"),
     (r"\\[,;! ]|~", " "),
     (r"\\[a-zA-Z]+|[{}$]|\\(?=_)", ""),
 ]

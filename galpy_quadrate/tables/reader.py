@@ -1,26 +1,37 @@
 """The one reader: the quantities in any table, in standard units, with an account of the rest."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from astropy import units as u
-from numpy.typing import NDArray
 
 from ..core import Array
 from .astropy_tables import load_table
-from .cells import sexagesimal
-from .columns import ColumnChoices, Columns, UnitChoices, checked_choices, roles
-from .fields import FIELDS, UNLABELLED_VELOCITIES, VELOCITIES
+from .cells import RawTable
+from .columns import Columns, alternatives
+from .compound import unpack
+from .crosschecks import crosscheck
+from .fields import (
+    ALTERNATIVES,
+    FIELDS,
+    LOOSE_SPELLINGS,
+    UNLABELLED_VELOCITIES,
+    VELOCITIES,
+    is_missing_code,
+    key,
+    parse_unit,
+)
 from .files import load_file
 from .report import Report
+from .request import VALUE_KEYS, ColumnChoices, Request, UnitChoices, checked
 
-_MISSING_VALUE_CODES = np.array(
-    [-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, 1e20, np.inf, -np.inf], np.float32
-)
+_NO_QUANTITY = re.compile(r"err|^e_|sig|disp|flag|ref|unc|corr|qual|width", re.IGNORECASE)
 _ROWS_LISTED = 8
 
 
@@ -36,7 +47,8 @@ class Reader:
     """The quantities of `FIELDS` in a file or a table.
 
     `columns` maps a quantity to its heading, or to None to ignore it, and `units` maps a quantity
-    or a heading to its unit. `report` grows as columns are asked for.
+    or a heading to its unit. `table_name` chooses among the tables of a file, and the quantities
+    in `trust` are taken however absurd they look. `report` grows as columns are asked for.
     """
 
     def __init__(
@@ -45,29 +57,41 @@ class Reader:
         columns: ColumnChoices | None = None,
         units: UnitChoices | None = None,
         *,
+        table_name: str | int | None = None,
+        trust: Iterable[str] = (),
         extra_columns: Iterable[str] = (),
         progress: bool = True,
     ) -> None:
-        choices = checked_choices(columns)
-        role = roles(choices, extra_columns)
+        request = Request(columns, extra_columns)
+        self._trusted = {checked(field) for field in ([trust] if isinstance(trust, str) else trust)}
         if isinstance(source, str | os.PathLike):
-            self._raw = load_file(Path(source), role, progress)
+            tables = load_file(Path(source), request, progress)
         else:
-            self._raw = load_table(source, role)
+            tables = [load_table(source, request)]
+        for table in tables:
+            unpack(table)
+        self._raw, doubts = _choose(tables, request, table_name)
         self.error = self._raw.error
         if not len(self):
             raise self.error("there are no rows below the header")
 
-        self._columns = Columns(self._raw, choices, units or {})
+        self._columns = Columns(self._raw, request.choices, units or {})
+        self._used: set[int] = set()
         rows = f"{len(self)} row{'s' * (len(self) > 1)}"
-        self.report = Report(f"{self._raw.title} ({rows})", notes=self._raw.notes)
+        self.report = Report(f"{self._raw.title} ({rows})", notes=self._raw.notes, problems=doubts)
         self.faulty = np.zeros(len(self), dtype=bool)  # rows that a problem already names
         self.names: list[str] | None = None
         if (column := self._columns.of("name")) in self._raw.labels:
             self.names = self._raw.labels[column]
+            self._used.add(column)
             self.report.used.append(f"name: column {self._raw.headings[column]!r}")
         for reason in dict.fromkeys(self._raw.broken.values()):
             self.reject([row for row, why in self._raw.broken.items() if why == reason], reason)
+        for wrong, text in crosscheck(self._columns):
+            if wrong:
+                self.report.problems.append(f"{self.describe(wrong)}: {text}")
+            else:
+                self.report.notes.append(text)
 
     def __len__(self) -> int:
         return len(self._raw.places)
@@ -78,8 +102,9 @@ class Reader:
 
     def missing(self, what: str, field: str) -> ValueError:
         """The error for a table that lacks `what`."""
+        hints = "".join(f"{hint}; " for hint in self._lookalikes(alternatives(field)))
         return self.error(
-            f"no column holds {what} (the columns are {self._columns.listing()}); "
+            f"no column holds {what} (the columns are {self._columns.listing()}); {hints}"
             f"name one with --column {field}=NAME (in Python, columns=)"
         )
 
@@ -90,6 +115,15 @@ class Reader:
         """Whether the user asked for the field to be left out."""
         return self._columns.choices.get(field, "") is None
 
+    def trusts(self, *fields: str) -> bool:
+        return not self._trusted.isdisjoint(fields)
+
+    def heading(self, field: str) -> str:
+        return self._raw.headings[self._column(field)]
+
+    def has_errors(self, field: str) -> bool:
+        return bool(self._columns.errors_of(field))
+
     def ranked(self, options: Iterable[Sequence[str]]) -> list[Sequence[str]]:
         """The sets of fields in order of preference: those that the user named go first."""
         chosen = self._columns.chosen
@@ -99,8 +133,10 @@ class Reader:
         """Raises if the only velocities in the table do not say what they are relative to."""
         if any(self.has(field) or field in self._columns.choices for field in VELOCITIES):
             return
-        for heading, found in zip(self._raw.headings, self._columns.keys, strict=True):
-            if found in UNLABELLED_VELOCITIES and heading != "V":  # V is a magnitude
+        for column, numbers in self._raw.numbers.items():
+            heading, found = self._raw.headings[column], self._raw.keys[column]
+            speeds = np.isfinite(numbers.values).any() and heading != "V"  # V is a magnitude
+            if found in UNLABELLED_VELOCITIES and speeds:
                 raise self.error(
                     f"column {heading!r} does not say what its velocities are relative to; give "
                     f"--column vlos={found} if heliocentric, vlsr={found} or vgsr={found}, "
@@ -109,41 +145,42 @@ class Reader:
 
     def values(self, field: str) -> Array:
         """The field in its standard unit; NaN where a cell is blank or, with a report, wrong."""
-        column = self._columns.of(field)
-        if column is None:
-            raise self.missing(field, field)
-        spec, heading = FIELDS[field], self._raw.headings[column]
-        unit, origin = self._columns.unit(column, field) or (spec.unit, "assumed")
-        values = self._converted(column, field, unit)
-        given = self._raw.numbers[column]
-        unreadable = dict(given.unreadable)
-        if spec.unit == u.deg:
-            is_ra = field == "ra" or self._columns.keys[column] in FIELDS["ra"].spellings
-            in_hours = unit == u.hourangle or (is_ra and origin != "as given")
-            for row, text in given.unreadable.items():
-                if (angle := sexagesimal(text, in_hours)) is not None:
-                    values[row], origin = angle, "sexagesimal"
-                    unit = u.hourangle if in_hours else u.deg
-                    del unreadable[row]
+        column, spec = self._column(field), FIELDS[field]
+        heading, given = self._raw.headings[column], self._columns.numbers(column)
+        unit, origin = self._columns.unit(column, field)
+        numbers = self._columns.read(column, field)
+        values = numbers.values
         in_unit = f" in {unit} ({origin})" if unit != u.one else ""
+        if len(numbers.unreadable) < len(given.unreadable):
+            in_unit = " (sexagesimal)"
+        self._used.add(column)
         self.report.used.append(f"{field}: column {heading!r}{in_unit}")
+        self._compare_rivals(field, column)
 
-        self.reject(list(unreadable), f"{heading} is not a number", unreadable)
-        impossible = (values < spec.low) | (values > spec.high) | _is_missing_code(given.values)
-        rows = np.flatnonzero(impossible).tolist()
-        shown = {
-            r: f"{given.values[r]:g}" for r in rows[:_ROWS_LISTED] if r not in given.unreadable
-        }
-        self.reject(rows, f"{heading} is out of range or a code for a missing value", shown)
-        return np.where(impossible, np.nan, values)
+        self.reject(list(numbers.unreadable), f"{heading} is not a number", numbers.unreadable)
+        wrong = (values < spec.low) | (values > spec.high) | np.isinf(values)
+        reasons = {"is out of range or a code for a missing value": wrong}
+        if not self.trusts(field):
+            keep = f"if it is real, give --trust {field} (in Python, trust=)"
+            coded = is_missing_code(given.values, unit) & ~wrong
+            reasons[f"is a code for a missing value; {keep}"] = coded
+            keep = f"check its unit (--unit {field}=UNIT), or " * (origin == "assumed") + keep
+            absurd = (np.abs(values) > spec.absurd) & ~coded & ~wrong
+            reasons[f"is too large for the Local Group, and counts as missing; {keep}"] = absurd
+        for reason, mask in reasons.items():
+            rows = np.flatnonzero(mask).tolist()
+            listed = (row for row in rows[:_ROWS_LISTED] if row not in given.unreadable)
+            self.reject(rows, f"{heading} {reason}", {r: f"{given.values[r]:.7g}" for r in listed})
+        return np.where(np.any(list(reasons.values()), axis=0), np.nan, values)
 
     def errors(self, field: str) -> Errors | None:
         """The errors of a field, or None if no column holds them."""
         sides, names = [], {}
         for kind, column in self._columns.errors_of(field):
             unit = self._columns.error_unit(column, field, kind)
-            values = self._converted(column, field, unit)
-            values[_is_missing_code(self._raw.numbers[column].values)] = np.nan
+            values = self._columns.read(column, field, unit).values
+            values[is_missing_code(self._raw.numbers[column].values, unit)] = np.nan
+            self._used.add(column)
             sides.append(np.abs(values) if kind == "em" else values)  # often written with a minus
             names[column] = f"{self._raw.headings[column]!r} in {unit}"
         if not sides:
@@ -155,7 +192,25 @@ class Reader:
 
     def numbers(self, heading: str) -> Array:
         """One of the `extra_columns`, as it stands in the table."""
-        return self._numbers(self._columns.named(heading))
+        self._used.add(column := self._columns.named(heading))
+        return self._columns.numbers(column).values
+
+    def conclude(self) -> None:
+        """Lists the columns that were not asked for, and doubts those that may be missed."""
+        unused, objections = self._unused(), self._columns.objections
+        self.report.unused = [self._raw.headings[column] for column in unused]
+        self.report.notes += [
+            f"column {self._raw.headings[column]!r} is not used, since it {objections[column]}"
+            for column in unused
+            if column in objections
+        ]
+        for fields in list(ALTERNATIVES)[2:]:  # a position is never optional
+            settled = any(self._columns.offers(field) or self.ignores(field) for field in fields)
+            if not settled and (hints := self._lookalikes(fields)):
+                self.report.problems.append(
+                    f"no {fields[0]} was read, but {', and '.join(hints)}; name it with --column "
+                    f"{fields[0]}=NAME, or ignore it by --column {fields[0]}= (in Python, columns=)"
+                )
 
     def describe(self, rows: Sequence[int], texts: Mapping[int, str] | None = None) -> str:
         """Where a user finds these rows: "lines 3 (Leo I), 9 (Draco) and 12 more"."""
@@ -178,24 +233,79 @@ class Reader:
         """Reports those rows of `mask` that no problem names yet."""
         self.reject(np.flatnonzero(mask & ~self.faulty).tolist(), reason)
 
-    def _numbers(self, column: int) -> Array:
-        if column not in self._raw.numbers:
-            heading = self._raw.headings[column]
-            raise self.error(f"column {heading!r} does not hold one number a row")
-        return self._raw.numbers[column].values
+    def _column(self, field: str) -> int:
+        if (column := self._columns.of(field)) is None:
+            raise self.missing(field, field)
+        return column
 
-    def _converted(self, column: int, field: str, unit: u.UnitBase) -> Array:
-        heading, standard = self._raw.headings[column], FIELDS[field].unit
-        if not unit.is_equivalent(standard):
-            raise self.error(
-                f"column {heading!r} is in {unit}, but {field} needs a unit like {standard}; "
-                f"correct it with --unit {heading}=UNIT, or choose another column with --column "
-                f"{field}=NAME (in Python, units= and columns=)"
+    def _unused(self) -> list[int]:
+        done = self._used | self._raw.unpacked
+        return [c for c, heading in enumerate(self._raw.headings) if heading and c not in done]
+
+    def _lookalikes(self, fields: tuple[str, ...]) -> list[str]:
+        """Says which unused columns look as if they might hold one of the fields."""
+        hints = []
+        for column in self._unused() if fields in ALTERNATIVES else ():
+            heading, found = self._raw.headings[column], self._raw.keys[column]
+            numbers = self._raw.numbers.get(column)
+            if numbers and not numbers.unreadable and np.isnan(numbers.values).all():
+                continue
+            unit = parse_unit(self._columns.stated_unit(column))
+            alike = unit == FIELDS[fields[0]].unit != u.deg or re.search(
+                ALTERNATIVES[fields], found
             )
-        with np.errstate(over="ignore"):
-            return self._numbers(column) * unit.to(standard)
+            headed = any(found in FIELDS[field].spellings for field in fields)
+            if headed and column in self._columns.objections:
+                hints.append(f"column {heading!r} {self._columns.objections[column]}")
+            elif alike and found not in VALUE_KEYS and not _NO_QUANTITY.search(heading):
+                hints.append(f"column {heading!r} looks like one")
+        return hints[:_ROWS_LISTED]
+
+    def _compare_rivals(self, field: str, column: int) -> None:
+        """Says whether the other columns that are headed as the field agree with this one."""
+        heading, claims = self._raw.headings[column], self._columns.claims(field)
+        if column not in claims:
+            self.report.notes.append(f"column {heading!r} is {field}, as the file describes it")
+        for rival in set(claims) - {column}:
+            other, loose = self._raw.headings[rival], self._raw.keys[rival] in LOOSE_SPELLINGS
+            with suppress(ValueError):  # its unit is unknown
+                if self._columns.agree(field, column, rival):
+                    self.report.notes.append(f"column {other!r} agrees with {heading!r}")
+                else:
+                    (self.report.notes if loose else self.report.problems).append(
+                        f"column {other!r} differs from {heading!r}, which is used; "
+                        f"choose with --column {field}=NAME (in Python, columns=)"
+                    )
 
 
-def _is_missing_code(values: Array) -> NDArray[np.bool_]:
-    with np.errstate(over="ignore"):  # FITS files often hold the codes in single precision
-        return np.isin(values.astype(np.float32), _MISSING_VALUE_CODES)
+def _choose(
+    tables: list[RawTable], request: Request, name: str | int | None
+) -> tuple[RawTable, list[str]]:
+    """The table that was named or else holds the most, and a warning if another holds as much."""
+    titles = [f"{n} ({t.name})" if t.name else str(n) for n, t in enumerate(tables, start=1)]
+    option = "choose with --table NAME or NUMBER (in Python, table_name=)"
+    if name is not None:
+        named = [t for t in tables if key(t.name) == key(str(name))]
+        named = named or [t for n, t in enumerate(tables, start=1) if str(n) == str(name)]
+        if not named:
+            raise tables[0].error(f"there is no table {name!r}, only {', '.join(titles)}; {option}")
+        return named[0], []
+    if len(tables) == 1:
+        return tables[0], []
+
+    def worth(table: RawTable) -> int:
+        try:
+            columns = Columns(table, request.choices, {})
+        except ValueError:  # it lacks a column that the user named
+            return -1
+        held = {fields for fields in ALTERNATIVES if any(map(columns.offers, fields))}
+        held |= {VELOCITIES for found in table.keys if found in UNLABELLED_VELOCITIES[:-1]}
+        return len(held) if len(table.places) else 0
+
+    worths = [worth(table) for table in tables]
+    best = int(np.argmax(worths))
+    text = f"of the tables {', '.join(titles)}, table {titles[best]} was read"
+    if worths.count(worths[best]) > 1:
+        return tables[best], [f"{text}, though another has as many of the quantities; {option}"]
+    tables[best].notes.append(f"{text}, as it has the columns; {option}")
+    return tables[best], []

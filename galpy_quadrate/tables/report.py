@@ -3,6 +3,7 @@
 import inspect
 import traceback
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -20,11 +21,14 @@ class Report:
     used: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    unused: Sequence[str] = ()  # headings
 
     def lines(self) -> list[str]:
+        more = f" and {len(self.unused) - 30} more" * (len(self.unused) > 30)
         return [
             f"Read {self.source}",
             *(f"  {line}" for line in self.used),
+            *[f"  Columns not used: {', '.join(self.unused[:30])}{more}"] * bool(self.unused),
             *(f"  Note: {line}" for line in self.notes),
             *(f"  Problem: {line}" for line in self.problems),
         ]

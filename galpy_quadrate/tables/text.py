@@ -1,82 +1,128 @@
 """Loads a text table in blocks of lines, keeping only the columns that have a role."""
 
+import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, groupby, islice
 
 import numpy as np
 
-from .cells import Numbers, RawTable, Role, decimal_mark, is_number, to_label, to_numbers
-from .fields import key, parse_unit
+from .cells import Numbers, RawTable, decimal_mark, is_number, to_label, to_numbers
+from .fields import key, names_a_frame, parse_unit
 from .header import (
+    SPACES,
     Header,
     Line,
     find_header,
     is_comment,
     is_decoration,
+    numbered_header,
     split,
     split_rows,
     uncomment,
 )
+from .request import Request
 
 _HEADER_SEARCH_LINES = 2000
 _BLOCK_LINES = 20000
 _SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average"}
+_COMMENTED_OUT, _PROSE = "rows that are commented out", "lines of text"
+_VIZIER_TABLE = re.compile(r"#Table\s+(\S*):\s*")
+_VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t\(.*?\)\t?(.*?)\s*(?:\[ucd=(.*)\])?\s*")
+_WORD = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
+_HEADING = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^)\]]*[)\]])*')
 
 
-def load_text(texts: Iterator[str], role: Role) -> RawTable | None:
-    """The table in these lines, or None if no line reads as its header."""
-    lines = enumerate(texts, start=1)
+def load_text(texts: Iterator[str], request: Request) -> list[RawTable]:
+    """The tables in these lines. One in which no line reads as a header has no columns."""
+    start = (0, "")
+
+    def section(line: Line) -> tuple[int, str]:
+        nonlocal start
+        if line[1].startswith("#Table") and (match := _VIZIER_TABLE.fullmatch(line[1])):
+            start = (line[0], match[1])
+        return start
+
+    sections = groupby(enumerate(texts, start=1), section)
+    tables = [_load_section(lines, request, name) for (_, name), lines in sections]
+    return [table for table in tables if table.name or len(table.places)] or tables  # no preamble
+
+
+def _load_section(lines: Iterator[Line], request: Request, name: str) -> RawTable:
     top = list(islice(lines, _HEADER_SEARCH_LINES))
-    header = find_header(top, role)
+    header = find_header(top, request.role) or (numbered_header(top) if request.places else None)
     if header is None:
-        return None
-    loader = _Loader(header, role)
-    loader.note_titles(top[: header.line[0] - 1])
-    body = chain(loader.take_units(top[header.line[0] :]), lines)
+        return RawTable([], name=name)
+    above = [text for number, text in top if number < header.line[0]]
+    loader = _Loader(header, above, request, name)
+    body = chain(loader.take_units([line for line in top if line[0] > header.line[0]]), lines)
     while block := list(islice(body, _BLOCK_LINES)):
         loader.add(block)
     return loader.finish()
 
 
 class _Loader:
-    def __init__(self, header: Header, role: Role) -> None:
+    def __init__(self, header: Header, above: list[str], request: Request, name: str) -> None:
         self.header = header
-        self.table = RawTable([to_label(heading) for heading in header.headings], place_word="line")
-        roles = dict(enumerate(map(role, header.headings)))
+        self.table = RawTable([*map(to_label, header.headings)], place_word="line", name=name)
+        for match in filter(None, map(_VIZIER_COLUMN.fullmatch, above)):
+            if match[1] in header.headings:
+                about = f"{match[3] or ''} {match[2]}".lower()
+                self.table.about[header.headings.index(match[1])] = about
+        if not all(is_comment(text) or is_decoration(text) for text in above):
+            self.table.notes.append(
+                f"the header is on line {header.line[0]}; the lines above it were skipped"
+            )
+        roles = request.roles(self.table)
         self.table.labels = {column: [] for column, kind in roles.items() if kind == "label"}
         self.parts: dict[int, list[Numbers]] = {
             column: [to_numbers([], ".")] for column, kind in roles.items() if kind == "number"
         }
         self.places: list[int] = []
-        self.commented_out: list[int] = []
+        self.skipped: dict[str, list[int]] = {_COMMENTED_OUT: [], _PROSE: []}
         self.mark = ""
-
-    def note_titles(self, lines: list[Line]) -> None:
-        if any(not (is_comment(text) or is_decoration(text)) for _, text in lines):
-            self.table.notes.append(
-                f"the header is on line {self.header.line[0]}; the lines above it were skipped"
-            )
 
     def take_units(self, lines: list[Line]) -> list[Line]:
         """Reads the row of units, if one follows the header; returns the lines that remain."""
-        for index, (number, text) in enumerate(lines):
+        for index, (_, text) in enumerate(lines):
             if is_decoration(text):
                 continue
-            cells = [c.strip() for c in split(uncomment(text), self.header.delimiter)]
-            if any(map(is_number, cells)) or sum(map(_is_unit, cells)) < 2:
+            text, spaced = uncomment(text), self.header.delimiter == SPACES
+            cells = _WORD.findall(text) if spaced else split(text, self.header.delimiter)
+            cells = [cell.strip() for cell in cells]
+            enough = max(1, min(2, sum(map(bool, cells))))
+            if any(map(is_number, cells)) or sum(map(_is_unit, cells)) < enough:
                 break
-            if len(cells) < self.header.width or "".join(cells[self.header.width :]):
-                raise ValueError(
-                    f"line {number} looks like a row of units, but has {len(cells)} cells for "
-                    f"{self.header.width} columns; give each column a unit or a dash"
-                )
-            self.table.units = {column: cell for column, cell in enumerate(cells) if key(cell)}
-            self.table.units |= {column: cell for column, cell in enumerate(cells) if cell == "°"}
+            units = dict(enumerate(cells))
+            rest = [c for c in range(self.header.width) if c not in self.table.labels]
+            if len(cells) == len(rest) and _is_unit(cells[0]):  # none is written for the names
+                units = dict(zip(rest, cells, strict=True))
+            elif spaced and len(cells) != self.header.width:
+                units = self._units_by_position(text)
+            self.table.units = {
+                column: cell
+                for column, cell in units.items()
+                if (key(cell) or "°" in cell) and not names_a_frame(cell)
+            }
             return lines[index + 1 :]
         return lines
 
+    def _units_by_position(self, text: str) -> dict[int, str]:
+        """A unit serves the headings that it stands under, or else the nearest."""
+        spans = [word.span() for word in _HEADING.finditer(uncomment(self.header.line[1]))]
+        units: dict[int, str] = {}
+        for word in _WORD.finditer(text):
+            gaps = [max(start - word.end(), word.start() - end, -1) for start, end in spans]
+            if _is_unit(word[0]) or word[0][0] in "([":
+                units |= {column: word[0] for column, gap in enumerate(gaps) if gap == min(gaps)}
+        return units
+
     def add(self, block: list[Line]) -> None:
-        rows = [self._checked(*row) for row in split_rows(self._data_lines(block), self.header)]
+        rows = []
+        for number, cells, fits in split_rows(self._data_lines(block), self.header):
+            if fits or any(is_number(cell) or re.search(r"\d[.,]\d", cell) for cell in cells):
+                rows.append(self._checked(number, cells, fits))
+            else:
+                self.skipped[_PROSE].append(number)
         if rows and not self.mark:
             self.mark = decimal_mark(row[column] for row in rows[:2000] for column in self.parts)
         for column, parts in self.parts.items():
@@ -90,7 +136,7 @@ class _Loader:
             if is_comment(text):
                 cells = split(uncomment(text), self.header.delimiter)
                 if len(cells) >= self.header.width and sum(map(is_number, cells)) >= 2:
-                    self.commented_out.append(number)
+                    self.skipped[_COMMENTED_OUT].append(number)
             elif not is_decoration(text) and text != self.header.line[1]:
                 data.append((number, text))
         return data
@@ -117,11 +163,11 @@ class _Loader:
         table.places = np.array(self.places, dtype=np.int64)
         if self.mark == ",":
             table.notes.append("the numbers have decimal commas")
-        if self.commented_out:
-            table.notes.append(
-                f"rows that are commented out were skipped: {len(self.commented_out)}, "
-                f"the first on line {self.commented_out[0]}"
-            )
+        for what, numbers in self.skipped.items():
+            if numbers:
+                table.notes.append(
+                    f"{what} were skipped: {len(numbers)}, the first on line {numbers[0]}"
+                )
         return table
 
 

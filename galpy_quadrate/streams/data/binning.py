@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from ...tables import FIELDS, Reader
+from ...tables.fields import ROUNDING
 from .frames import Array
 from .quantities import Series, check_names, has_length, number
 from .rows import Rows
 
 _COSINE = re.compile(r"cos\((.+)\)")
 _MEDIAN_INEFFICIENCY = np.sqrt(np.pi / 2)
+# Degrees. A drawn track has no width of its own, and no stream is known to be thinner.
+_LEAST_LAT_ERROR = 0.01
 
 
 def weight_columns(weights: Any) -> list[str]:
@@ -97,15 +100,23 @@ class Bins:
         """Weighted medians in bins of longitude that begin at `start`."""
         meaning = "the points' spread" if self.uncertainty == "spread" else "those of the medians"
         notes.append(f"medians in bins of {self.width:g} degrees; the errors are {meaning}")
+        if _is_drawn(rows):
+            notes.append(
+                "the points follow a drawn curve, so their spread in a bin is only its slope: "
+                "take chi^2 and the errors of a fit as rough"
+            )
         series = {}
         for name, values in rows.values.items():
             members = np.flatnonzero(np.isfinite(values) & (weights > 0))
             members = members[np.argsort(rows.lon[members], kind="stable")]
             bins = np.floor((rows.lon[members] - start) / self.width)
-            points, edges, left_out = [], [], 0
+            points, edges, left_out, floored = [], [], 0, 0
             for group in np.split(members, np.flatnonzero(np.diff(bins)) + 1):
                 full = len(group) >= self.min_points
-                if full and (error := self._error(values[group], weights[group])) > 0:
+                error = self._error(values[group], weights[group]) if full else 0.0
+                if full and name == "lat" and error < _LEAST_LAT_ERROR:
+                    error, floored = _LEAST_LAT_ERROR, floored + 1
+                if error > 0:
                     columns = (rows.lon[group], rows.lat[group], values[group])
                     points.append([*(_quantile(c, weights[group], 0.5) for c in columns), error])
                     edges.append(np.floor((rows.lon[group[0]] - start) / self.width) + np.arange(2))
@@ -116,6 +127,8 @@ class Bins:
                     f"{left_out} values of {name} are left out, in bins with fewer than "
                     f"{self.min_points} points or no spread"
                 )
+            if floored:
+                notes.append(f"{floored} errors of lat are raised to {_LEAST_LAT_ERROR:g} degrees")
             if points:
                 lon, lat, value, errors = np.array(points).T
                 spans = np.clip(start + self.width * np.array(edges), *rows.lon[members[[0, -1]]])
@@ -124,10 +137,19 @@ class Bins:
 
     def _error(self, values: Array, weights: Array) -> float:
         spread = (_quantile(values, weights, 0.84) - _quantile(values, weights, 0.16)) / 2
+        if spread <= ROUNDING * max(1, abs(values[0])):
+            return 0.0
         if self.uncertainty == "spread":
             return spread
         independent = weights.sum() ** 2 / (weights**2).sum()
         return _MEDIAN_INEFFICIENCY * spread / np.sqrt(independent)
+
+
+def _is_drawn(rows: Rows) -> bool:
+    """Whether each point lies between its neighbours, as measured ones never all do."""
+    lat = rows.lat[np.isfinite(rows.lon + rows.lat)]
+    steps, bends = np.abs(np.diff(lat))[1:], np.abs(np.diff(lat, 2))
+    return len(lat) > 20 and bool(np.mean(bends < 0.1 * steps + 1e-9) > 0.9)
 
 
 def _quantile(values: Array, weights: Array, fraction: float) -> float:

@@ -1,13 +1,14 @@
 """Reads the rows of a stream's table: where each is, in one frame, and what it measures."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ...tables import FIELDS, Reader
-from ...tables.fields import DISTANCES, VELOCITIES, key
+from ...tables.fields import DISTANCES, ROUNDING, VELOCITIES, constant_of, is_filler, key
 from .frames import GREAT_CIRCLE, STREAM_FRAMES, Array, StreamFrame, unbroken, unit_vectors, wrapped
 from .quantities import MOTIONS, QUANTITIES, Series, check_names, number
 
@@ -15,7 +16,9 @@ from .quantities import MOTIONS, QUANTITIES, Series, check_names, number
 _POSITIONS = {("l_ms", "b_ms"): "magellanic", ("ra", "dec"): "icrs", ("l", "b"): "galactic"}
 _IN_THE_FRAME = ("lon", "lat")
 _MOTION_IN_THE_FRAME = MOTIONS[None]
-_MISMATCH = 0.1  # degrees between two statements of one position
+# Degrees between two statements of one position: rounding, and the most that a published track
+# differs from the frame that was printed with it.
+_ROUNDED, _MISMATCH = 0.1, 1.0
 _EXACT_POSITION = 0.01  # degrees
 _STEEPEST_TRACK = 70.0  # degrees from the frame's lines of latitude
 
@@ -41,7 +44,8 @@ class Rows:
         return replace(self, lon=lon)
 
 
-def read_rows(reader: Reader, frame: Any) -> Rows:
+def read_rows(reader: Reader, frame: Any, with_errors: Collection[str] | None) -> Rows:
+    """`with_errors` names what the user gave errors for; None if the rows will be binned."""
     if frame is None:
         frame = "magellanic" if reader.has("l_ms") else GREAT_CIRCLE
     fitted = isinstance(frame, str) and key(frame) == key(GREAT_CIRCLE)
@@ -58,7 +62,7 @@ def read_rows(reader: Reader, frame: Any) -> Rows:
     reader.check_velocity_convention()
     values = {} if reader.ignores("lat") else {"lat": rows.lat}
     for options in ([[field] for field in DISTANCES], motions, [[field] for field in VELOCITIES]):
-        values |= _one_option_a_row(reader, options)
+        values |= _one_option_a_row(reader, options, with_errors)
     values = {name: column for name, column in values.items() if np.isfinite(column).any()}
 
     reader.reject_others(np.isnan(rows.lon), "the position on the sky is missing")
@@ -96,10 +100,10 @@ def along_the_track(rows: Rows, notes: list[str]) -> Rows:
     return Rows(circle, lon, lat, values, rows.lat_field, as_written=False)
 
 
-def _known_positions(reader: Reader) -> tuple[Array, Array, str] | None:
+def _known_positions(reader: Reader, besides: str = "") -> tuple[Array, Array, str] | None:
     """ICRS positions from the best pair of columns that says what frame it is in."""
     for lon, lat in reader.ranked(_POSITIONS):
-        if reader.has(lon, lat):
+        if lon != besides and reader.has(lon, lat):
             frame = StreamFrame.of(_POSITIONS[lon, lat])
             return *frame.to_icrs(reader.values(lon), reader.values(lat)), lat
     return None
@@ -126,37 +130,75 @@ def _in_frame(reader: Reader, frame: StreamFrame) -> Rows:
             lon = reader.values(lon_field)
             lat = reader.values(lat_field) if reader.has(lat_field) else np.full(len(lon), np.nan)
             rows = Rows(frame, lon, lat, {}, lat_field, as_written=True)
-            if lon_field == "lon":
-                _check_frame(reader, rows)
+            if lon_field in ("lon", "l_ms"):
+                _check_frame(reader, rows, lon_field)
             return rows
         if reader.has(lon_field, lat_field) and (known := _known_positions(reader)):
             return Rows(frame, *frame.from_icrs(*known[:2]), {}, known[2], as_written=False)
     raise reader.missing("the position on the sky", "lon")
 
 
-def _check_frame(reader: Reader, rows: Rows) -> None:
+def _check_frame(reader: Reader, rows: Rows, lon_field: str) -> None:
     """Every stream has a phi1: where the table also has ra and dec, they show whose this is."""
-    if (known := _known_positions(reader)) is None:
+    if (known := _known_positions(reader, besides=lon_field)) is None:
         return
     lon, lat = rows.frame.from_icrs(*known[:2])
     written = unit_vectors(rows.lon, np.where(np.isnan(rows.lat), lat, rows.lat))
     apart = np.degrees(np.linalg.norm(written - unit_vectors(lon, lat), axis=-1))
-    if (apart > _MISMATCH).sum() > (apart <= _MISMATCH).sum():
+    wrong, most = apart > _MISMATCH, np.isfinite(apart).sum() / 2
+    others = f"its other positions (ignore those with --column {known[2]}=)"
+    if wrong.sum() > most and lon_field == "lon":
         raise reader.error(
             f"its stream coordinates are not in the frame {rows.frame.name}: they lie "
-            f"{np.nanmedian(apart):.3g} degrees from its other positions; name the right frame, "
-            "or ignore them with --column lon= --column pmlon= --column pmlat= "
-            "(in Python, columns=)"
+            f"{np.nanmedian(apart):.3g} degrees from {others}; name the right frame, or ignore "
+            "them with --column lon= --column pmlon= --column pmlat= (in Python, columns=)"
+        )
+    reader.reject(np.flatnonzero(wrong).tolist(), f"the stream coordinates disagree with {others}")
+    if (apart > _ROUNDED).sum() > most:
+        reader.report.notes.append(
+            f"the stream coordinates are used as written, {np.nanmedian(apart):.2g} degrees from "
+            "where the other positions put them"
         )
 
 
-def _one_option_a_row(reader: Reader, options: list[Any]) -> dict[str, Array]:
+def _measured(reader: Reader, field: str, with_errors: Collection[str] | None) -> Array:
+    """The field without the constants that programs write for what was not measured."""
+    values = reader.values(field)
+    if reader.trusts(field) or not np.isfinite(values).any():
+        return values
+    heading, keep = (
+        reader.heading(field),
+        f"if it is real, give --trust {field} (in Python, trust=)",
+    )
+    if (constant := constant_of(values)) is not None:
+        errors = with_errors is not None and (field in with_errors or reader.has_errors(field))
+        text = f"column {heading!r} is constant at {constant:g}"
+        if errors and not is_filler(field, constant):
+            reader.report.notes.append(f"{text}, and each row counts as a measurement")
+            return values
+        remedy = "it has no spread to give a bin its error" if with_errors is None else keep
+        reader.report.problems.append(f"{text}, so {field} is left out as unmeasured; {remedy}")
+        return np.full(len(values), np.nan)
+    for filler in filter(partial(is_filler, field), (0, 1, 1000)):
+        filled = np.abs(values - filler) <= ROUNDING * max(1, filler)
+        if filled.sum() >= max(10, len(values) / 4):
+            reason = f"{heading} is {filler} in so many rows that it counts as unmeasured; {keep}"
+            reader.reject(np.flatnonzero(filled).tolist(), reason)
+            values[filled] = np.nan
+    return values
+
+
+def _one_option_a_row(
+    reader: Reader, options: list[Any], with_errors: Collection[str] | None
+) -> dict[str, Array]:
     """For each row the first of these ways to state one measurement, lest it count twice."""
     values: dict[str, Array] = {}
     taken = np.zeros(len(reader), dtype=bool)
     for fields in reader.ranked(options):
         found = {
-            field: reader.values(field) for field in fields if not taken.all() and reader.has(field)
+            field: _measured(reader, field, with_errors)
+            for field in fields
+            if not taken.all() and reader.has(field)
         }
         if (repeats := sum((taken & np.isfinite(column)).sum() for column in found.values())) > 0:
             reader.report.notes.append(
@@ -170,9 +212,8 @@ def _one_option_a_row(reader: Reader, options: list[Any]) -> dict[str, Array]:
 
 def series_of(rows: Rows, reader: Reader, defaults: Mapping[str, Any]) -> dict[str, Series]:
     """Each quantity with its errors: the table's, and `defaults` where it has none."""
-    check_names(
-        defaults, [name for name in QUANTITIES if name in rows.values], "errors", "the data"
-    )
+    offered = [name for name in QUANTITIES if name in rows.values or reader.has(name)]
+    check_names(defaults, offered, "errors", "the data")
     series, exact_lat = {}, rows.lat
     for name, value in rows.values.items():
         error = _table_errors(name, rows, reader)

@@ -1,7 +1,7 @@
 """What was measured along a stream."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -56,9 +56,11 @@ class StreamData:
         errors: Mapping[str, Any] | None = None,
         lon_start: Any = None,
         gsr_sun: Any = None,
+        table_name: str | int | None = None,
+        trust: Sequence[str] = (),
     ) -> None:
-        reader = Reader(table, columns, units)
-        written = read_rows(reader, frame)
+        reader = Reader(table, columns, units, table_name=table_name, trust=trust)
+        written = read_rows(reader, frame, errors or {})
         rows = along_the_track(written, reader.report.notes)
         given = lon_start is not None and rows.frame is written.frame
         rows = rows.unwrapped(number(lon_start, u.deg, "lon_start") if given else None)
@@ -83,6 +85,8 @@ class StreamData:
         columns: ColumnChoices | None = None,
         units: UnitChoices | None = None,
         gsr_sun: Any = None,
+        table_name: str | int | None = None,
+        trust: Sequence[str] = (),
     ) -> "StreamData":
         """A track from a cloud of points in a file or a table: medians in bins of longitude.
 
@@ -102,9 +106,12 @@ class StreamData:
             their median, which is smaller and holds only if the points are independent.
         """
         bins = binning.Bins(number(width, u.deg, "the width of a bin"), min_points, uncertainty)
-        reader = Reader(table, columns, units, extra_columns=binning.weight_columns(weights))
+        extra = binning.weight_columns(weights)
+        reader = Reader(
+            table, columns, units, table_name=table_name, trust=trust, extra_columns=extra
+        )
         notes = reader.report.notes
-        points = read_rows(reader, frame)
+        points = read_rows(reader, frame, None)
         weight = binning.read_weights(reader, weights)
         limits = binning.limits_of(cuts or {}, points)
         kept = binning.cut(points, limits, notes)
@@ -118,7 +125,10 @@ class StreamData:
             start = np.nanmin(rows.lon)
         series = bins.condense(rows, weight, start, notes)
         if not series:
-            raise reader.error(f"no bin holds {min_points} points; widen the bins")
+            raise reader.error(
+                f"no bin holds {min_points} points; widen the bins with --bin, or ask for fewer "
+                "with --min-points (in Python, width= and min_points=)"
+            )
         data = cls.__new__(cls)
         data._set(reader, rows.frame, series, gsr_sun)
         return data
@@ -126,6 +136,7 @@ class StreamData:
     def _set(
         self, reader: Reader, frame: StreamFrame, series: dict[str, Series], gsr_sun: Any
     ) -> None:
+        reader.conclude()
         if not series:
             reasons = "; ".join(reader.report.problems)
             raise reader.error(f"no row holds a measurement that can be used ({reasons})")
