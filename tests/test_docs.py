@@ -134,3 +134,10 @@ def test_links_resolve(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("figure", sorted(ROOT.glob("docs/figures/*")), ids=lambda p: p.name)
+def test_a_figure_has_a_page_and_a_caption(figure):
+    after = re.findall(rf"figures/{figure.name}\)\n(.*?)(?:\n\n|\Z)", "".join(PAGES.values()), re.S)
+    assert after
+    assert all(re.fullmatch(r"\*[^*].*\*", caption.strip(), re.S) for caption in after)
