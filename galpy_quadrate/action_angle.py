@@ -40,18 +40,30 @@ _IGNORED_KEYWORDS = {"c", "fixed_quad", "n", "epsabs", "epsrel", "limit", "tol",
 
 
 class actionAngleQuadrate(ForwardHooks, actionAngle):
-    """Actions, frequencies and angles in a spherical potential, in place of actionAngleSpherical.
+    """Actions, frequencies and angles, in place of galpy's actionAngleSpherical.
 
-    Each method takes `(R, vR, vT, z, vz[, phi])` as numbers, arrays that broadcast or Quantities,
-    or an Orbit, or an integrated Orbit and a time. An unbound orbit has NaN for J_r, the
-    frequencies and the angles. As in galpy, the finder follows later changes to its potential.
+    An unbound orbit has NaN for J_r, the frequencies and the angles. As in galpy, the finder
+    follows later changes to its potential.
 
     Parameters
     ----------
     pot : galpy potential
-        Static and spherical; for orbits in the midplane, axisymmetric is enough.
+        Static, and spherical or a SeparablePotential; for orbits in the midplane, axisymmetric with
+        no vertical force there is enough.
     ro, vo : float or Quantity, optional
         The distance and velocity scales; by default the potential's.
+    c : bool, optional
+        Accepted, as by galpy's finders, and ignored.
+    tolerance : float, optional
+        As for QuadratedOrbit.
+
+    Examples
+    --------
+    >>> from galpy.potential import IsochronePotential
+    >>> from galpy_quadrate import actionAngleQuadrate
+    >>> aA = actionAngleQuadrate(pot=IsochronePotential(normalize=1.0, b=1.2))
+    >>> aA(1.0, 0.2, -0.9, 0.3, 0.2)
+    (array([0.022066]), array([-0.9]), array([0.05]))
     """
 
     _tolerance = TOLERANCE  # for a finder that was pickled before it had one
@@ -70,23 +82,87 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         self._tolerance = checked_tolerance(tolerance)
 
     def __call__(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """(jr, lz, jz)."""
+        """The actions.
+
+        Parameters
+        ----------
+        *args
+            ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
+            Orbit; or an integrated Orbit and a time.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        jr, lz, jz : ndarray
+            The actions. In kpc km/s, or natural units.
+        """
         return self._find(args, kwargs, ("action",) * 3, lambda m: m.actions())
 
     def actionsFreqs(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """(jr, lz, jz, Omega_r, Omega_phi, Omega_z)."""
+        """The actions and frequencies.
+
+        Parameters
+        ----------
+        *args
+            ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
+            Orbit; or an integrated Orbit and a time.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        jr, lz, jz : ndarray
+            The actions. In kpc km/s, or natural units.
+        Or, Op, Oz : ndarray
+            The frequencies. In radians per Gyr, or natural units.
+        """
         kinds = ("action",) * 3 + _FREQUENCIES
         return self._find(args, kwargs, kinds, lambda m: m.actions() + m.frequencies())
 
     def actionsFreqsAngles(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """(jr, lz, jz, Omega_r, Omega_phi, Omega_z, angle_r, angle_phi, angle_z)."""
+        """The actions, frequencies and angles.
+
+        Parameters
+        ----------
+        *args
+            ``R, vR, vT, z, vz, phi`` as numbers, arrays that broadcast or Quantities; or an Orbit;
+            or an integrated Orbit and a time.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        jr, lz, jz : ndarray
+            The actions. In kpc km/s, or natural units.
+        Or, Op, Oz : ndarray
+            The frequencies. In radians per Gyr, or natural units.
+        wr, wp, wz : ndarray
+            The angles. In radians, from 0 to 2 pi.
+        """
         if len(args) == 5 or (args and isinstance(args[0], Orbit) and args[0].phasedim() % 2):
             raise ValueError("The angles need phi. Give (R, vR, vT, z, vz, phi).")
         kinds = ("action",) * 3 + _FREQUENCIES + ("angle",) * 3
         return self._find(args, kwargs, kinds, lambda m: m.actions_frequencies_angles())
 
     def EccZmaxRperiRap(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """(e, zmax, rperi, rap), with galpy's e = (rap - rperi) / (rap + rperi)."""
+        """The eccentricity and the extremes.
+
+        Parameters
+        ----------
+        *args
+            ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
+            Orbit; or an integrated Orbit and a time.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        e : ndarray
+            galpy's eccentricity, (rap - rperi) / (rap + rperi).
+        zmax, rperi, rap : ndarray
+            In kpc, or natural units. A closed orbit may never get as high as `zmax`.
+        """
         kinds = ("ratio",) + ("position",) * 3
         return self._find(
             args,
@@ -96,7 +172,21 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         )
 
     def error(self, *args: Any, **kwargs: Any) -> Array:
-        """An estimate of the largest relative error in the actions, frequencies and extremes."""
+        """An estimate of each orbit's largest relative error, as QuadratedOrbit's.
+
+        Parameters
+        ----------
+        *args
+            ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
+            Orbit; or an integrated Orbit and a time.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        ndarray
+            Pure numbers.
+        """
         return self._find(args, kwargs, ("dimensionless",), lambda m: [m.error()])[0]
 
     def _find(
@@ -131,10 +221,26 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
 
 
 class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
-    """Phase space from actions and angles, the exact inverse of actionAngleQuadrate.
+    """Phase space from actions and angles, the inverse of actionAngleQuadrate.
 
     Actions and angles broadcast: one torus with many angles, or a torus for each point. Actions
-    that no bound orbit has give NaN. The parameters are those of actionAngleQuadrate.
+    that no bound orbit has give NaN.
+
+    Parameters
+    ----------
+    pot : galpy potential
+        Static and spherical; for tori with jz = 0, axisymmetric with no vertical force in the
+        midplane is enough.
+    ro, vo : float or Quantity, optional
+        The distance and velocity scales; by default the potential's.
+
+    Examples
+    --------
+    >>> from galpy.potential import IsochronePotential
+    >>> from galpy_quadrate import actionAngleQuadrateInverse
+    >>> inverse = actionAngleQuadrateInverse(pot=IsochronePotential(normalize=1.0, b=1.2))
+    >>> inverse.Freqs(0.022066, -0.9, 0.05)
+    (1.77578, -0.99855, 0.99855)
     """
 
     def __init__(self, pot: Any = None, ro: Any = None, vo: Any = None) -> None:
@@ -144,17 +250,62 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
     def __call__(
         self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
     ) -> tuple[Any, ...]:
-        """(R, vR, vT, z, vz, phi)."""
+        """The positions and velocities.
+
+        Parameters
+        ----------
+        jr, jphi, jz : float, array or Quantity
+            The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
+        angler, anglephi, anglez : float, array or Quantity
+            The angles, in radians.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        R, vR, vT, z, vz, phi : ndarray
+            In kpc, km/s and radians, or natural units.
+        """
         return self._map((jr, jphi, jz), (angler, anglephi, anglez), False, kwargs)
 
     def xvFreqs(
         self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
     ) -> tuple[Any, ...]:
-        """(R, vR, vT, z, vz, phi, Omega_r, Omega_phi, Omega_z)."""
+        """The positions and velocities, and the frequencies.
+
+        Parameters
+        ----------
+        jr, jphi, jz : float, array or Quantity
+            The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
+        angler, anglephi, anglez : float, array or Quantity
+            The angles, in radians.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        R, vR, vT, z, vz, phi : ndarray
+            In kpc, km/s and radians, or natural units.
+        Or, Op, Oz : ndarray
+            The frequencies. In radians per Gyr, or natural units.
+        """
         return self._map((jr, jphi, jz), (angler, anglephi, anglez), True, kwargs)
 
     def Freqs(self, jr: Any, jphi: Any, jz: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """(Omega_r, Omega_phi, Omega_z)."""
+        """The frequencies.
+
+        Parameters
+        ----------
+        jr, jphi, jz : float, array or Quantity
+            The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
+        **kwargs
+            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
+
+        Returns
+        -------
+        Or, Op, Oz : ndarray
+            The frequencies. In radians per Gyr, or natural units.
+        """
         return self._map((jr, jphi, jz), (0.0, 0.0, 0.0), True, kwargs)[6:]
 
     def _map(

@@ -103,10 +103,6 @@ def test_a_public_docstring_is_complete(name):
 
 
 UNFINISHED = {
-    "QuadratedOrbit",
-    "actionAngleQuadrate",
-    "actionAngleQuadrateInverse",
-    "sphericalize",
     "StreamModel",
     "StreamFit",
     "StreamData",

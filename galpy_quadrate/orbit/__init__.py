@@ -8,7 +8,7 @@ import numpy as np
 
 from .._galpy.description import Description, examine
 from .._galpy.orbits import COLUMNS, OrbitMetadata, as_integrated, unpack
-from .._galpy.units import Output
+from .._galpy.units import Output, documents_units
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..motion.base import Motion
@@ -25,7 +25,16 @@ _PICKLE_FORMAT = 1
 
 
 class QuadratedOrbit(Transformable):
-    """Orbits in a static spherical potential, as (ell/r)^k = 1 + e cos(eta), with no integration.
+    r"""Orbits as formulas, with no integration.
+
+    Each orbit is written as
+
+    .. math:: (\ell / r)^k = 1 + e \cos\eta,
+
+    and each quantity is computed when it is asked for. Units follow galpy: plain numbers going in
+    are natural units, and results are in kpc, km/s and Gyr if the orbit has `ro` and `vo`. Results
+    have the orbit's shape. An orbit with no solution gives NaN, and so does whatever needs the
+    period of an unbound one.
 
     Parameters
     ----------
@@ -34,17 +43,27 @@ class QuadratedOrbit(Transformable):
     pot : galpy potential
         Static, and spherical or a SeparablePotential; for a planar orbit, axisymmetric is enough.
         It is copied.
-    method : str
+    method : str, optional
         "converged", or one of the paper's closed forms: "epicyclic", "moment", "moment-4/3",
         "4-point", "8-point" or "perturbed". These take unbound orbits by the best form of Appendix
         B; "one-piece", "two-piece" and "repaired" choose that form, and are otherwise "8-point".
+    tolerance : float, optional
+        The estimated relative error beyond which an orbit in a flattened potential is stepped and
+        measured. It changes nothing in a sphere.
 
-    Notes
-    -----
-    Units follow galpy: plain numbers going in are natural units; results are in kpc, km/s and Gyr
-    if the orbit has `ro` and `vo`, and take the keywords `ro`, `vo`, `use_physical` and `quantity`.
-    Times, phases and radii may be scalars, `(nt,)`, or `shape + (nt,)`. An orbit with no solution
-    gives NaN, and so does whatever needs the period of an unbound one.
+    Raises
+    ------
+    ValueError
+        If the potential changes in time or lacks the symmetry that these orbits need.
+
+    Examples
+    --------
+    >>> from galpy.orbit import Orbit
+    >>> from galpy.potential import KeplerPotential
+    >>> from galpy_quadrate import QuadratedOrbit
+    >>> q = QuadratedOrbit(Orbit([1.0, 0.0, 1.2, 0.0, 0.0, 0.0]), KeplerPotential())
+    >>> q.e(), q.rap(), q.Tr()
+    (0.440000, 2.571429, 14.99332)
     """
 
     def __init__(
@@ -87,7 +106,32 @@ class QuadratedOrbit(Transformable):
         ro: Any = None,
         vo: Any = None,
     ) -> Self:
-        """The prograde orbits with these turning points, at pericentre on the x axis."""
+        """The prograde orbits with these turning points, at pericentre on the x axis.
+
+        Parameters
+        ----------
+        rperi, rap : float, array or Quantity
+            The least and greatest radii; `rap` may be inf. Plain numbers are natural units.
+        pot : galpy potential
+            Static, and central in its midplane.
+        method : str, optional
+            As for the class.
+        ro, vo : float or Quantity, optional
+            The distance and velocity scales; by default the potential's.
+
+        Returns
+        -------
+        QuadratedOrbit
+            With the shape to which the arguments broadcast. An orbit that the potential does not
+            have is NaN.
+
+        Examples
+        --------
+        >>> from galpy.potential import KeplerPotential
+        >>> from galpy_quadrate import QuadratedOrbit
+        >>> QuadratedOrbit.from_apsides(1.0, [1.0, 3.0], KeplerPotential()).e()
+        array([0. , 0.5])
+        """
         given = {"rperi": (rperi, "position"), "rap": (rap, "position")}
         return cls._from_shape("from_apsides", given, pot, method, ro, vo)
 
@@ -102,7 +146,27 @@ class QuadratedOrbit(Transformable):
         ro: Any = None,
         vo: Any = None,
     ) -> Self:
-        """The same from ell and e; e >= 1 is unbound."""
+        """The prograde orbits with this ell and e, at pericentre on the x axis.
+
+        Parameters
+        ----------
+        ell : float, array or Quantity
+            The generalised semi-latus rectum. Plain numbers are natural units.
+        e : float or array
+            The paper's eccentricity; 1 or more is unbound.
+        pot : galpy potential
+            Static, and central in its midplane.
+        method : str, optional
+            As for the class.
+        ro, vo : float or Quantity, optional
+            The distance and velocity scales; by default the potential's.
+
+        Returns
+        -------
+        QuadratedOrbit
+            With the shape to which the arguments broadcast. An orbit that the potential does not
+            have is NaN.
+        """
         given = {"ell": (ell, "position"), "e": (e, "dimensionless")}
         return cls._from_shape("from_elements", given, pot, method, ro, vo)
 
@@ -117,7 +181,25 @@ class QuadratedOrbit(Transformable):
         ro: Any = None,
         vo: Any = None,
     ) -> Self:
-        """The same for unbound orbits, from the impact parameter and the pericentre."""
+        """The unbound orbits with this impact parameter, at pericentre on the x axis.
+
+        Parameters
+        ----------
+        b, rperi : float, array or Quantity
+            The impact parameter and the pericentre. Plain numbers are natural units.
+        pot : galpy potential
+            Static, and central in its midplane.
+        method : str, optional
+            As for the class.
+        ro, vo : float or Quantity, optional
+            The distance and velocity scales; by default the potential's.
+
+        Returns
+        -------
+        QuadratedOrbit
+            With the shape to which the arguments broadcast. An orbit that the potential does not
+            have is NaN.
+        """
         given = {"b": (b, "position"), "rperi": (rperi, "position")}
         return cls._from_shape("from_impact", given, pot, method, ro, vo)
 
@@ -153,14 +235,17 @@ class QuadratedOrbit(Transformable):
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """That of the Orbit; () for a single one."""
         return self._metadata.shape
 
     @property
     def size(self) -> int:
+        """The number of orbits."""
         return self._batch.size
 
     @property
     def method(self) -> str:
+        """The name of the method."""
         return self._method
 
     @property
@@ -218,120 +303,325 @@ class QuadratedOrbit(Transformable):
         values = self._batch.per_orbit(1, lambda motion: (quantity(motion),), light=kind != "angle")
         return self._metadata.scales.express(values.reshape(self.shape), kind, options)
 
+    @documents_units
     def e(self, k: float | None = None, **units: Unpack[Output]) -> Any:
-        """The paper's eccentricity, or that for another k: `e(k=1)` is galpy's.
+        """The paper's eccentricity.
+
+        .. math:: e = (r_a^k - r_p^k) / (r_a^k + r_p^k)
 
         An unbound orbit has no apocentre to weigh by k, and its e >= 1 is the same for any.
+
+        Parameters
+        ----------
+        k : float, optional
+            An exponent in place of the orbit's own: ``e(k=1)`` is galpy's eccentricity.
+
+        Returns
+        -------
+        float or ndarray
+            A pure number.
         """
         if k is not None and not (np.ndim(k) == 0 and 0 < k < np.inf):
             raise ValueError(f"k must be one positive number, not {k!r}.")
         return self._each(lambda m: m.radial.e(k), "dimensionless", units)
 
+    @documents_units
     def ell(self, **units: Unpack[Output]) -> Any:
-        """The radius at eta = pi/2, the generalised semi-latus rectum."""
+        r"""The generalised semi-latus rectum, which is the radius at eta = pi/2.
+
+        .. math:: \ell = r_p (1 + e)^{1/k}
+
+        Returns
+        -------
+        float or ndarray
+            In kpc, or natural units.
+        """
         return self._each(lambda m: m.radial.ell(), "position", units)
 
+    @documents_units
     def m(self, **units: Unpack[Output]) -> Any:
-        """eta gains 2 pi while the azimuth in the orbit's plane gains 2 pi / m."""
+        """The number of radial oscillations for each turn in azimuth.
+
+        eta gains 2 pi while the azimuth in the orbit's plane gains 2 pi / m.
+
+        Returns
+        -------
+        float or ndarray
+            A pure number.
+        """
         return self._each(lambda m: m.radial.m(), "dimensionless", units)
 
+    @documents_units
     def k(self, **units: Unpack[Output]) -> Any:
-        """min(2, kappa^2 / Omega^2) on the circular orbit of the same energy."""
+        r"""The exponent of the shape.
+
+        It is :math:`\min(2, \kappa^2 / \Omega^2)` on the circular orbit of the same energy.
+
+        Returns
+        -------
+        float or ndarray
+            A pure number.
+        """
         return self._each(lambda m: m.radial.k(), "dimensionless", units)
 
+    @documents_units
     def rperi(self, **units: Unpack[Output]) -> Any:
-        """The pericentre."""
+        """The pericentre.
+
+        Returns
+        -------
+        float or ndarray
+            In kpc, or natural units.
+        """
         return self._each(lambda m: m.radial.apsides()[0], "position", units)
 
+    @documents_units
     def rap(self, **units: Unpack[Output]) -> Any:
-        """The apocentre; inf if the orbit is unbound."""
+        """The apocentre; inf if the orbit is unbound.
+
+        Returns
+        -------
+        float or ndarray
+            In kpc, or natural units.
+        """
         return self._each(lambda m: m.radial.apsides()[1], "position", units)
 
+    @documents_units
     def zmax(self, **units: Unpack[Output]) -> Any:
-        """The greatest height that the precessing orbit can reach."""
+        """The greatest height that the precessing orbit can reach.
+
+        In a sphere it is rap times the sine of the inclination, as galpy's analytic one is. A
+        closed orbit, as in the Kepler and harmonic potentials, does not precess, and may never get
+        that high.
+
+        Returns
+        -------
+        float or ndarray
+            In kpc, or natural units.
+        """
         return self._each(lambda m: m.zmax(), "position", units)
 
+    @documents_units
     def E(self, **units: Unpack[Output]) -> Any:
-        """The energy, with the potential's own zero point. Its sign does not decide `bound`."""
+        """The energy, with the potential's own zero point.
+
+        Its sign does not decide `bound`.
+
+        Returns
+        -------
+        float or ndarray
+            In (km/s)^2, or natural units.
+        """
         return self._each(lambda m: m.energy(self._potential.potential), "energy", units)
 
+    @documents_units
     def L(self, **units: Unpack[Output]) -> Any:
-        """As in galpy: the vector in six dimensions, Lz in a plane. Without phi, its length."""
+        """The angular momentum, as in galpy.
+
+        Returns
+        -------
+        float or ndarray
+            The vector, ``shape + (3,)``, in six dimensions; its length in five; Lz in a plane. In
+            kpc km/s, or natural units.
+        """
         if self._batch.phasedim < 6:
             return self._each(lambda m: m.L if self._batch.phasedim == 5 else m.Lz, "action", units)
         vector = self._batch.per_orbit(3, lambda m: m.momentum_vector()).T
         return self._metadata.scales.express(vector.reshape(*self.shape, 3), "action", units)
 
+    @documents_units
     def jr(self, **units: Unpack[Output]) -> Any:
-        """The radial action."""
+        r"""The radial action.
+
+        .. math:: J_r = \frac{1}{2\pi} \oint v_r \, dr
+
+        Returns
+        -------
+        float or ndarray
+            In kpc km/s, or natural units.
+        """
         return self._each(lambda m: m.actions()[0], "action", units)
 
+    @documents_units
     def jp(self, **units: Unpack[Output]) -> Any:
-        """The azimuthal action, Lz."""
+        """The azimuthal action, Lz.
+
+        Returns
+        -------
+        float or ndarray
+            In kpc km/s, or natural units.
+        """
         return self._each(lambda m: m.Lz, "action", units)
 
+    @documents_units
     def jz(self, **units: Unpack[Output]) -> Any:
-        """The vertical action, L - abs(Lz); in a SeparablePotential, J_theta."""
+        r"""The vertical action.
+
+        It is :math:`L - |L_z|` in a sphere, and :math:`J_\theta` in a SeparablePotential.
+
+        Returns
+        -------
+        float or ndarray
+            In kpc km/s, or natural units.
+        """
         return self._each(lambda m: m.vertical_action(), "action", units)
 
+    @documents_units
     def third_integral(self, **units: Unpack[Output]) -> Any:
-        """I = L^2 + 2 B(theta) in a SeparablePotential, and L^2 in any other."""
+        r"""The third integral.
+
+        It is :math:`L^2 + 2 B(\theta)` in a SeparablePotential, and :math:`L^2` in a sphere.
+
+        Returns
+        -------
+        float or ndarray
+            In (kpc km/s)^2, or natural units.
+        """
         _, term = self._potential.in_space.separated or (None, None)
         one_action = self._metadata.scales.express(np.ones(self.shape), "action", units)
         return self._each(lambda m: third_integral(m, term), "action", units) * one_action
 
+    @documents_units
     def Or(self, **units: Unpack[Output]) -> Any:
-        """The radial frequency."""
+        """The radial frequency.
+
+        Returns
+        -------
+        float or ndarray
+            In radians per Gyr, or natural units.
+        """
         return self._each(lambda m: m.frequencies()[0], "frequency", units)
 
+    @documents_units
     def Op(self, **units: Unpack[Output]) -> Any:
-        """The azimuthal frequency, with the sign of Lz."""
+        """The azimuthal frequency, with the sign of Lz.
+
+        Returns
+        -------
+        float or ndarray
+            In radians per Gyr, or natural units.
+        """
         return self._each(lambda m: m.frequencies()[1], "frequency", units)
 
+    @documents_units
     def Oz(self, **units: Unpack[Output]) -> Any:
-        """The vertical frequency."""
+        """The vertical frequency.
+
+        Returns
+        -------
+        float or ndarray
+            In radians per Gyr, or natural units.
+        """
         return self._each(lambda m: m.frequencies()[2], "frequency", units)
 
+    @documents_units
     def wr(self, **units: Unpack[Output]) -> Any:
-        """The radial angle, zero at pericentre."""
+        """The radial angle, zero at pericentre.
+
+        Returns
+        -------
+        float or ndarray
+            In radians, from 0 to 2 pi.
+        """
         return self._each(lambda m: m.angles()[0], "angle", units)
 
+    @documents_units
     def wp(self, **units: Unpack[Output]) -> Any:
-        """The azimuthal angle. An orbit without phi is taken to start at phi = 0."""
+        """The azimuthal angle; an orbit without phi starts at phi = 0.
+
+        Returns
+        -------
+        float or ndarray
+            In radians, from 0 to 2 pi.
+        """
         return self._each(lambda m: m.angles()[1], "angle", units)
 
+    @documents_units
     def wz(self, **units: Unpack[Output]) -> Any:
-        """The vertical angle, counted from the ascending node."""
+        """The vertical angle, counted from the ascending node.
+
+        Returns
+        -------
+        float or ndarray
+            In radians, from 0 to 2 pi.
+        """
         return self._each(lambda m: m.angles()[2], "angle", units)
 
+    @documents_units
     def Tr(self, **units: Unpack[Output]) -> Any:
-        """The radial period."""
+        """The radial period.
+
+        Returns
+        -------
+        float or ndarray
+            In Gyr, or natural units.
+        """
         return self._each(lambda m: m.radial.period(), "time", units)
 
+    @documents_units
     def Tp(self, **units: Unpack[Output]) -> Any:
-        """The azimuthal period, 2 pi / Op."""
+        """The azimuthal period, 2 pi / Op.
+
+        Returns
+        -------
+        float or ndarray
+            In Gyr, or natural units.
+        """
         return self._each(lambda m: 2 * np.pi / m.frequencies()[1], "time", units)
 
+    @documents_units
     def Tz(self, **units: Unpack[Output]) -> Any:
-        """The vertical period."""
+        """The vertical period, 2 pi / Oz.
+
+        Returns
+        -------
+        float or ndarray
+            In Gyr, or natural units.
+        """
         return self._each(lambda m: 2 * np.pi / m.frequencies()[2], "time", units)
 
+    @documents_units
     def deflection(self, **units: Unpack[Output]) -> Any:
-        """How far an unbound orbit is bent towards the centre; NaN for a bound one."""
+        """How far an unbound orbit is bent towards the centre.
+
+        Returns
+        -------
+        float or ndarray
+            In radians; NaN for a bound orbit.
+        """
         return self._each(lambda m: m.deflection(), "angle", units)
 
     def bound(self) -> Any:
-        """Whether each orbit has an apocentre. False for an orbit with no solution."""
+        """Whether each orbit has an apocentre.
+
+        Returns
+        -------
+        bool or ndarray
+            False also for an orbit with no solution.
+        """
         return self._each(lambda m: m.radial.bound(), "dimensionless", {}) > 0
 
     def regular(self) -> Any:
-        """False for an orbit that is resonant or chaotic, or has no solution."""
+        """Whether each orbit has three actions, as all do in a sphere.
+
+        Returns
+        -------
+        bool or ndarray
+            False for an orbit that was found to be trapped at a resonance or chaotic, and for one
+            with no solution.
+        """
         return self._each(lambda m: m.regular(), "dimensionless", {}) > 0
 
     def error(self) -> Any:
-        """An estimate of the largest relative error in rperi, rap, Tr, m and J_r + L.
+        """An estimate of each orbit's largest relative error.
 
-        For the paper's methods it also covers J_r itself, the deflection and the path.
+        In a sphere it covers rperi, rap, Tr, m and J_r + L; for the paper's methods also J_r
+        itself, the deflection and the path.
+
+        Returns
+        -------
+        float or ndarray
+            A pure number.
         """
         return self._each(lambda m: m.error(), "dimensionless", {})
 
@@ -364,55 +654,169 @@ class QuadratedOrbit(Transformable):
             self.shape + axis + trailing
         )
 
+    @documents_units
     def phase(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
-        """eta at time t, unwrapped; `phase(0)` lies in (-pi, pi]."""
+        """The phase eta, which is not wrapped.
+
+        Parameters
+        ----------
+        t : float, array or Quantity, optional
+            Times from the given state: a scalar, ``(nt,)`` or ``shape + (nt,)``. Plain numbers are
+            natural units.
+
+        Returns
+        -------
+        float or ndarray
+            In radians. ``phase(0)`` lies in (-pi, pi].
+        """
         phase = self._along(lambda m, t: m.radial.phase(t), (t, "time", "t"))
         return self._metadata.scales.express(phase, "angle", units)
 
+    @documents_units
     def time_to_phase(self, eta: Any, **units: Unpack[Output]) -> Any:
-        """The inverse of `phase`: 0 gives the nearest pericentre, 2 pi the one after it."""
+        """The inverse of `phase`: 0 gives the nearest pericentre, 2 pi the one after it.
+
+        Parameters
+        ----------
+        eta : float, array or Quantity
+            Phases in radians, with the shapes that times may have.
+
+        Returns
+        -------
+        float or ndarray
+            The time from the given state. In Gyr, or natural units.
+        """
         time = self._along(lambda m, eta: m.radial.time_to_phase(eta), (eta, "angle", "eta"))
         return self._metadata.scales.express(time, "time", units)
 
+    @documents_units
     def time_from_pericenter(self, eta: Any, **units: Unpack[Output]) -> Any:
-        """The paper's t(eta), over any number of turns."""
+        """The paper's t(eta), over any number of turns.
+
+        Parameters
+        ----------
+        eta : float, array or Quantity
+            Phases in radians, with the shapes that times may have.
+
+        Returns
+        -------
+        float or ndarray
+            The time from the nearest pericentre. In Gyr, or natural units.
+        """
         time = self._along(lambda m, eta: m.radial.time_from_pericentre(eta), (eta, "angle", "eta"))
         return self._metadata.scales.express(time, "time", units)
 
+    @documents_units
     def time_to_radius(self, r: Any, **units: Unpack[Output]) -> Any:
-        """The first time t >= 0 at radius r; NaN if the orbit never gets there."""
+        """The first time t >= 0 at a radius.
+
+        Parameters
+        ----------
+        r : float, array or Quantity
+            Radii, with the shapes that times may have. Plain numbers are natural units.
+
+        Returns
+        -------
+        float or ndarray
+            In Gyr, or natural units. NaN if the orbit never gets there.
+        """
         time = self._along(lambda m, r: central_of(m).time_to_radius(r), (r, "position", "r"))
         return self._metadata.scales.express(time, "time", units)
 
+    @documents_units
     def radius(self, phi: Any, **units: Unpack[Output]) -> Any:
-        """r at azimuth phi from pericentre, in the orbit's plane."""
+        """The radius at an azimuth in the orbit's plane.
+
+        Parameters
+        ----------
+        phi : float, array or Quantity
+            Radians from pericentre along the motion, with the shapes that times may have.
+
+        Returns
+        -------
+        float or ndarray
+            In kpc, or natural units.
+        """
         radius = self._along(
             lambda m, phi: central_of(m).at_azimuth(phi).radius, (phi, "angle", "phi")
         )
         return self._metadata.scales.express(radius, "position", units)
 
     def eccentricity_vector(self, t: Any = 0.0) -> Array:
-        """The rotating vector of length e that lies eta behind the star, as (x, y, z)."""
+        """The rotating vector of length e that lies eta behind the star.
+
+        Parameters
+        ----------
+        t : float, array or Quantity, optional
+            Times from the given state: a scalar, ``(nt,)`` or ``shape + (nt,)``. Plain numbers are
+            natural units.
+
+        Returns
+        -------
+        ndarray
+            Pure numbers, with (x, y, z) on the last axis.
+        """
         return self._along(lambda m, t: m.eccentricity_vector(t), (t, "time", "t"), (3,))
 
     def state(self, t: Any) -> Array:
-        """`shape + (nt, phasedim)` in natural units and galpy's order; no nt for a scalar t."""
+        """The position and velocity at any time.
+
+        Parameters
+        ----------
+        t : float, array or Quantity
+            Times from the given state: a scalar, ``(nt,)`` or ``shape + (nt,)``. Plain numbers are
+            natural units.
+
+        Returns
+        -------
+        ndarray
+            ``shape + (nt, phasedim)``, with no nt for a scalar time, in galpy's order (R, vR, vT,
+            z, vz, phi) and always in natural units.
+
+        Examples
+        --------
+        >>> from galpy.potential import KeplerPotential
+        >>> from galpy_quadrate import QuadratedOrbit
+        >>> q = QuadratedOrbit.from_apsides(1.0, 3.0, KeplerPotential())
+        >>> q.state(1000.5 * q.Tr())[0]
+        3.000000
+        """
         phasedim = self._batch.phasedim
         columns = COLUMNS[phasedim] if phasedim < 6 else slice(None)
         return self._along(lambda m, t: m.states_at(t)[..., columns], (t, "time", "t"), (phasedim,))
 
     def __call__(self, t: Any = 0.0) -> Any:
-        """The states at time t as a galpy Orbit, with the source's scales and solar motion."""
+        """The states at any time, as a galpy Orbit.
+
+        Parameters
+        ----------
+        t : float, array or Quantity, optional
+            Times from the given state: a scalar, ``(nt,)`` or ``shape + (nt,)``. Plain numbers are
+            natural units.
+
+        Returns
+        -------
+        galpy.orbit.Orbit
+            With the source's scales and solar motion, and a further axis if `t` has one.
+        """
         states = self.state(t)
         has_axis = states.ndim > len(self.shape) + 1
         metadata = self._metadata.with_time_axis(states.shape[-2]) if has_axis else self._metadata
         return metadata.orbit(states)
 
     def to_orbit(self, ts: Any) -> Any:
-        """A galpy Orbit that acts as if it had been integrated over the times `ts`.
+        """A galpy Orbit that acts as if it had been integrated.
 
-        As after `integrate`, its initial state is that at the first time. galpy interpolates
-        between the times, so they are sorted unless they already rise or fall.
+        Parameters
+        ----------
+        ts : array or Quantity
+            Times from the given state, ``(nt,)`` or ``shape + (nt,)``. galpy interpolates between
+            them, so they are sorted unless they already rise or fall.
+
+        Returns
+        -------
+        galpy.orbit.Orbit
+            As after `integrate`, its initial state is that at the first time.
         """
         times, axis = self._points(ts, "time", "ts")
         if not axis or not axis[0] or not np.isfinite(times).all():
@@ -426,16 +830,35 @@ class QuadratedOrbit(Transformable):
         pot = self._potential.rebuilt()
         return as_integrated(self._metadata, track, times, pot, hasattr(ts, "unit"))
 
+    @documents_units
     def to_table(self, **units: Unpack[Output]) -> Any:
-        """A QTable with a row for each orbit. It has units if the orbit has `ro` and `vo`."""
+        """The shape, extremes, actions, frequencies and angles of every orbit.
+
+        Returns
+        -------
+        astropy.table.QTable
+            A row for each orbit. It has units if the orbit has `ro` and `vo`.
+        """
         from .summary import summarise
 
         return summarise(self._batch, self._metadata, self._method, units)
 
     def plot(self, *, turns: float = 5, ax: Any = None, **kwargs: Any) -> Any:
-        """Draw each rosette in its own plane, pericentre along x, and return the Axes.
+        """Draw each rosette in its own plane, with a pericentre along x.
 
-        `turns` counts radial periods. Keywords other than galpy's for units go to Matplotlib.
+        Parameters
+        ----------
+        turns : float, optional
+            How many radial periods to draw.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **kwargs
+            galpy's keywords for units; all others go to Matplotlib's ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes, in kpc if the orbit has `ro`.
         """
         from .rosette import plot_rosettes
 

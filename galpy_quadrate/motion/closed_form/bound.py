@@ -127,7 +127,7 @@ class BoundPaths(ABC):
     def _place(self, chi: Array) -> PolarPoints:
         shape, r = self.shape, self._radius(chi)
         eta = phase_of_anomaly(shape.spread, chi)
-        speed = self._h / r * shape.q * np.sinh(shape.spread) * np.sin(chi)  # eq24
+        speed = self._h / r * shape.q * np.sinh(shape.spread) * np.sin(chi)  # eq. 25
         return PolarPoints(self._clock.time(chi), shape.azimuth(eta), r, speed / shape.stretch(eta))
 
 
@@ -137,11 +137,11 @@ class PowerLawPaths(BoundPaths):
         super().__init__(true, k_of(alpha), method)
         self._alpha = alpha[:, None]
         shape = shape_of(self._alpha, self._spread, method)
-        # As h -> 0 the logarithm's formulas have no limit: eq37 tends to 0 and eq39 to infinity.
+        # As h -> 0 the logarithm's formulas have no limit: eq. 42 tends to 0, eq. 44 to infinity.
         # Nor has the epicycle, whose apocentre goes to 0 or infinity unless it is exact.
         has_limit = law.alpha in (1, -2) if method == "epicyclic" else law.alpha != 0
         self.shape = shape._replace(q=np.where(self._h == 0, 1.0 if has_limit else np.nan, shape.q))
-        # eq17, taken from the apocentre so that a steep positive power does not overflow
+        # eq. 17, taken from the apocentre so that a steep positive power does not overflow
         width, apo = 2 * self._spread / self._k, true.apsides()[1][:, None]
         speed2 = law.attraction * apo**-law.alpha * decay(-law.alpha, width) / decay(2.0, width)
         self._h = np.where(self._plunges, np.sqrt(speed2) * self._peri, self._h)
