@@ -111,7 +111,9 @@ def _read(reader: Reader) -> QTable:
                 catalog[f"{field}_em"] = errors.lower * FIELDS[field].unit
                 catalog[f"{field}_ep"] = errors.upper * FIELDS[field].unit
         blank = np.any([np.isnan(catalog[field]) for field in fields], axis=0)
-        reader.reject_others(blank, f"{what} is missing")
+        others = (o[0] for o in options if o != fields and blank.any() and reader.offers(*o))
+        hint = "".join(f" (--column {other}=NAME takes the {other} instead)" for other in others)
+        reader.reject_others(blank, f"{what} is missing" + hint * (len(fields) == 1))
 
     if "parallax" in catalog.colnames:
         reader.reject_others(catalog["parallax"] <= 0, "the parallax is not positive")

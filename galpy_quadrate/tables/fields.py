@@ -86,7 +86,7 @@ FIELDS = {
     "pmlat": _motion("pmlat pmphi2 muphi2 pm2"),
     "vlos": _velocity(
         "vlos vhelio vhel vh hrv rvhelio vlossystemic radialvelocity "
-        "vhelioavg rvzradvel rvz rvvalue",  # APOGEE's and SIMBAD's
+        "vhelioavg rvzradvel rvz rvvalue dr2radialvelocity rvdr2",  # APOGEE, SIMBAD, Gaia EDR3
         "heliocentric helio hel barycentric bary",
     ),
     "vlsr": _velocity("vlsr vlsrk", "lsr"),

@@ -111,6 +111,10 @@ class Reader:
     def has(self, *fields: str) -> bool:
         return all(self._columns.of(field) is not None for field in fields)
 
+    def offers(self, *fields: str) -> bool:
+        """As `has`, but columns that tie are no error."""
+        return all(map(self._columns.offers, fields))
+
     def ignores(self, field: str) -> bool:
         """Whether the user asked for the field to be left out."""
         return self._columns.choices.get(field, "") is None
@@ -205,7 +209,7 @@ class Reader:
             if column in objections
         ]
         for fields in list(ALTERNATIVES)[2:]:  # a position is never optional
-            settled = any(self._columns.offers(field) or self.ignores(field) for field in fields)
+            settled = any(self.offers(field) or self.ignores(field) for field in fields)
             if not settled and (hints := self._lookalikes(fields)):
                 self.report.problems.append(
                     f"no {fields[0]} was read, but {', and '.join(hints)}; name it with --column "
