@@ -105,9 +105,5 @@ def test_a_public_docstring_is_complete(name):
 UNFINISHED = {
     "StreamModel",
     "StreamFit",
-    "StreamData",
-    "StreamFrame",
     "orbit_table",
-    "read_catalog",
-    "sample_orbits",
 }

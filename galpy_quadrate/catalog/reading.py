@@ -43,18 +43,40 @@ def read_catalog(
     ----------
     source : path, table, name or list of names
         Any table that astropy reads, or objects and collections that galpy bundles.
-    columns, units : dict, optional
-        Headings and units by quantity, in place of those that the table suggests.
-    progress : bool
-        Whether a long read shows a progress bar.
+    columns : dict, optional
+        Headings by quantity, such as ``{"vlos": "RV"}``, in place of those that the table
+        suggests. "col7" is the seventh column, and None ignores the quantity.
+    units : dict, optional
+        Units by quantity or by heading, such as ``{"distance": "pc"}``.
+    table_name : str or int, optional
+        Which of a file's tables to read, by name or counting from 1. By default, the one that
+        has the columns.
+    trust : list of str, optional
+        Quantities whose values are taken although they look absurd or like codes for "missing".
+    progress : bool, optional
+        Whether a long read shows its progress on a terminal.
 
     Returns
     -------
-    QTable
+    astropy.table.QTable
         One row for each of the source's: `name`, `ra`, `dec`, and the other quantities in the form
-        in which they were measured (`distance` or `parallax`, ...), with their errors below and
-        above in `<quantity>_em` and `<quantity>_ep`. What is missing is NaN, and is reported by a
-        `TableWarning`. `meta["report"]` says which columns and units were used.
+        in which they were measured (`distance` or `parallax`, ...), in deg, kpc, mas, mas/yr and
+        km/s, with their errors below and above in ``<quantity>_em`` and ``<quantity>_ep``. What is
+        missing is NaN, and is reported by a ``TableWarning``. ``meta["report"]`` says which columns
+        and units were used, and which were not.
+
+    Raises
+    ------
+    ValueError
+        If a quantity is missing or in doubt. The message names the option that settles it.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import read_catalog
+    >>> star = {"ra": [15.0], "dec": [-33.7], "Dist [pc]": [840], "pmra": [9.1], "pmdec": [-1.5]}
+    >>> catalog = read_catalog(star | {"RV": [11.4]}, columns={"vlos": "RV"})
+    >>> print(catalog["distance"])
+    [0.84] kpc
     """
     if isinstance(source, Orbit):
         raise TypeError("an Orbit is no catalogue; use QuadratedOrbit(orbit, pot).to_table()")

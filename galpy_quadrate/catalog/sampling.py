@@ -25,14 +25,36 @@ def sample_orbits(
     zo: Any = None,
     solarmotion: Any = None,
 ) -> Any:
-    """A galpy Orbit of shape (objects, samples), drawn from the catalogue's errors.
-
-    With `samples=0` it has the shape (objects,) and holds the measured values themselves.
-    `catalog` is what `read_catalog` returns or takes, and the keywords are `Orbit`'s.
+    """Orbits drawn from a catalogue's errors.
 
     Each quantity is drawn in the form in which it was measured, from half a Gaussian on either
     side, with the catalogue's correlations. One without an error stays fixed, with a
-    `TableWarning`. A draw with no positive distance, like a row with a blank, is NaN.
+    ``TableWarning``. A draw with no positive distance, like a row with a blank, is NaN.
+
+    Parameters
+    ----------
+    catalog : table, path, name or list of names
+        What `read_catalog` returns or takes.
+    samples : int, optional
+        How many draws for each object; with 0, the measured values themselves.
+    seed : int or numpy.random.Generator, optional
+        Of the draws. `orbit_table` makes the same draws from the same seed.
+    ro, vo, zo : float or Quantity, optional
+        The Sun's distance from the Galaxy's axis (kpc), the circular speed there (km/s) and its
+        height (kpc), as for galpy's ``Orbit``.
+    solarmotion : str, three floats or Quantity, optional
+        The Sun's own motion (-U, V, W) in km/s, or its name in galpy.
+
+    Returns
+    -------
+    galpy.orbit.Orbit
+        Of shape (objects, samples), or (objects,) without samples, with physical output on.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import sample_orbits
+    >>> sample_orbits(["Draco", "Fornax"], 500).shape
+    (2, 500)
     """
     check_sampling(samples, seed)
     catalog, report = as_catalog(catalog)

@@ -43,14 +43,39 @@ def angles(vectors: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class StreamFrame:
-    """A longitude and a latitude on the sky. The rows of `axes` are its axes in the ICRS."""
+    """A longitude and a latitude on the sky; made by `of` or `through`.
+
+    Parameters
+    ----------
+    name : str
+        What reports call the frame.
+    axes : numpy.ndarray
+        Its x, y and z axes in the ICRS, as the rows of an orthogonal matrix.
+
+    Examples
+    --------
+    >>> from galpy_quadrate.streams import StreamFrame
+    >>> StreamFrame.of("gd1").to_icrs(0, 0)
+    (200.0, 59.45)
+    """
 
     name: str
     axes: Array
 
     @classmethod
     def of(cls, frame: Any) -> "StreamFrame":
-        """From "magellanic", "gd1", or an astropy frame, its class or its name."""
+        """A frame by its name, or from astropy's.
+
+        Parameters
+        ----------
+        frame : str or astropy frame
+            "magellanic", "gd1", or a fixed astropy frame, its class or its name.
+
+        Returns
+        -------
+        StreamFrame
+            The same rotation of the sky.
+        """
         if isinstance(frame, StreamFrame):
             return frame
         if isinstance(frame, str):
@@ -64,8 +89,19 @@ class StreamFrame:
         return cls(frame.name, _axes_of(frame))
 
     @classmethod
-    def through(cls, ra: ArrayLike, dec: ArrayLike) -> "StreamFrame":
-        """The great circle that passes closest to these points, with longitude 0 among them."""
+    def through(cls, ra: Any, dec: Any) -> "StreamFrame":
+        """The great circle that passes closest to some points.
+
+        Parameters
+        ----------
+        ra, dec : array_like or Quantity
+            Two or more ICRS positions; plain numbers are in degrees.
+
+        Returns
+        -------
+        StreamFrame
+            With that circle as its equator, and longitude 0 among the points.
+        """
         points = unit_vectors(ra, dec).reshape(-1, 3)
         spread, directions = np.linalg.eigh(points.T @ points)
         if not spread[1] > 1e-13 * spread[2]:
@@ -83,16 +119,50 @@ class StreamFrame:
         """-1 if longitude runs clockwise about the pole, as in some Sagittarius frames."""
         return float(np.sign(np.linalg.det(self.axes)))
 
-    def from_icrs(self, ra: ArrayLike, dec: ArrayLike) -> tuple[Array, Array]:
-        """Longitude, in (-180, 180], and latitude; plain numbers are in degrees."""
+    def from_icrs(self, ra: Any, dec: Any) -> tuple[Any, Any]:
+        """Positions in this frame.
+
+        Parameters
+        ----------
+        ra, dec : array_like or Quantity
+            ICRS positions; plain numbers are in degrees.
+
+        Returns
+        -------
+        lon, lat : numpy.ndarray
+            In degrees, with the longitude in (-180, 180].
+        """
         return angles(unit_vectors(_degrees(ra), _degrees(dec)) @ self.axes.T)
 
-    def to_icrs(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Array, Array]:
-        """Right ascension, in [0, 360), and declination; plain numbers are in degrees."""
+    def to_icrs(self, lon: Any, lat: Any) -> tuple[Any, Any]:
+        """Positions in the ICRS.
+
+        Parameters
+        ----------
+        lon, lat : array_like or Quantity
+            Positions in this frame; plain numbers are in degrees.
+
+        Returns
+        -------
+        ra, dec : numpy.ndarray
+            In degrees, with the right ascension in [0, 360).
+        """
         ra, dec = angles(unit_vectors(_degrees(lon), _degrees(lat)) @ self.axes)
         return ra % 360, dec
 
     def same_as(self, other: "StreamFrame") -> bool:
+        """Whether two frames are one rotation, whatever their names.
+
+        Parameters
+        ----------
+        other : StreamFrame
+            The frame to compare with.
+
+        Returns
+        -------
+        bool
+            True if their axes agree to rounding.
+        """
         return np.allclose(self.axes, other.axes, rtol=0, atol=1e-12)
 
     def __repr__(self) -> str:

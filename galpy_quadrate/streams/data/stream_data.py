@@ -38,12 +38,25 @@ class StreamData:
     gsr_sun : three floats or a Quantity, optional
         The Sun's whole velocity (U, V, W) in km/s that `vgsr` was computed with. By default, that
         of the model's orbit.
+    table_name : str or int, optional
+        Which of a file's tables to read, by name or counting from 1.
+    trust : list of str, optional
+        Quantities whose values are taken although they look absurd, or constant.
 
     Attributes
     ----------
     frame : StreamFrame
+        The frame that the longitudes and latitudes are in.
     report : Report
-        The columns and units that were used, and the rows that were not.
+        The columns and units that were used, and the rows and columns that were not.
+
+    Examples
+    --------
+    >>> from galpy_quadrate import StreamData
+    >>> table = {"phi1": [-45, -30, -15], "phi2": [-0.2, 0.1, 0.0], "vlos": [40, -70, -200]}
+    >>> data = StreamData(table, "gd1", errors={"lat": 0.1, "vlos": 5})
+    >>> data.quantities, len(data)
+    (('lat', 'vlos'), 6)
     """
 
     def __init__(
@@ -68,7 +81,22 @@ class StreamData:
 
     @classmethod
     def read(cls, path: str | os.PathLike[str], frame: Any = None, **options: Any) -> "StreamData":
-        """From a file. The options are those of the class."""
+        """Read the measurements from a file.
+
+        Parameters
+        ----------
+        path : str or path
+            A table in any of the formats that the reader knows.
+        frame : str or astropy frame, optional
+            As for the class.
+        **options
+            The keywords of the class.
+
+        Returns
+        -------
+        StreamData
+            In deg, kpc, mas, mas/yr and km/s.
+        """
         return cls(path, frame, **options)
 
     @classmethod
@@ -92,6 +120,10 @@ class StreamData:
 
         Parameters
         ----------
+        table : astropy Table, DataFrame, dict of arrays, or path
+            A row for each point. A column that is constant has no spread, and is left out.
+        frame : str or astropy frame, optional
+            As for the class.
         width : float or Quantity
             Of a bin, in degrees. The bins begin at the lower cut in longitude.
         cuts : dict, optional
@@ -104,6 +136,19 @@ class StreamData:
         uncertainty : {"spread", "median"}
             A bin's error is half the range of the central 68% of its points, or the error of
             their median, which is smaller and holds only if the points are independent.
+        columns, units : dict, optional
+            As for the class.
+        gsr_sun : three floats or a Quantity, optional
+            As for the class.
+        table_name : str or int, optional
+            As for the class.
+        trust : list of str, optional
+            As for the class.
+
+        Returns
+        -------
+        StreamData
+            One measurement of each quantity for each bin, in deg, kpc, mas, mas/yr and km/s.
         """
         bins = binning.Bins(number(width, u.deg, "the width of a bin"), min_points, uncertainty)
         extra = binning.weight_columns(weights)
