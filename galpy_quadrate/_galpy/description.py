@@ -52,7 +52,7 @@ class Description:
         self.domain = max(inner), min(outer)
         self._derived: dict[Any, Any] = {}
         # The parts that something outside them could change, their forces, and what they hold.
-        self._watched: list[int] = []
+        self._watched: list[tuple[int, str]] = []
         self._forces_seen, self._opaque = b"", list[Any]()
 
     @property
@@ -69,11 +69,11 @@ class Description:
     def scales(self) -> Scales:
         return Scales.of(self._pot)
 
-    def derived(self, build: Callable[["Description"], T]) -> T:
-        """`build(self)`, worked out once and kept for as long as this description is."""
-        if build not in self._derived:
-            self._derived.setdefault(build, build(self))
-        return self._derived[build]
+    def derived(self, build: Callable[..., T], *arguments: Any) -> T:
+        """`build(self, *arguments)`, worked out once and kept as long as this description is."""
+        if (key := (build, *arguments)) not in self._derived:
+            self._derived.setdefault(key, build(self, *arguments))
+        return self._derived[key]
 
     def rebuilt(self) -> Any:
         """A copy in the form that galpy's C code, products and planar views all get right."""
@@ -207,9 +207,13 @@ class Description:
 
     def evaluate(self, quantity: str, R: Any, z: Any = 0.0) -> Array:
         """The "potential", with galpy's zero point, or the "R" or "z" force; R and z broadcast."""
-        R, z = np.broadcast_arrays(np.asarray(R, float), np.asarray(z, float))
-        r, values = np.hypot(R, z), np.full(R.shape, np.nan)
-        inside = (r >= self.domain[0]) & (r <= self.domain[1]) & (r < np.inf)
+        r = np.hypot(R, z)
+        R, z, values = (
+            np.full(r.shape, R, float),
+            np.full(r.shape, z, float),
+            np.full(r.shape, np.nan),
+        )
+        inside = (r >= self.domain[0]) & (r <= min(self.domain[1], 1e300))
         if inside.any():
             values[inside] = self._sum(quantity, R[inside], z[inside])
         return values
@@ -241,16 +245,19 @@ class Description:
             for index, part in enumerate(self.parts):
                 _contents(part.pot, held := list[Any](), 0)
                 if (held or opaque[-1] is self._pot) and not part.uses_c("R"):
-                    self._watched.append(index)
+                    self._watched.append(
+                        (index, "R" if symmetry.sees_only_the_radius(part) else "Rz")
+                    )
         self._forces_seen = self._watched_forces(self._pot)
 
     def _watched_forces(self, pot: Any) -> bytes:
         found, pairs = [], terms(pot)
         with quietly():
-            for part in (Part(*pairs[index]) for index in self._watched):
+            for index, names in self._watched:
+                part = Part(*pairs[index])
                 r = symmetry.probe_radii(part.domain, 4 if part.is_series else 48)
-                found += [part.in_python(name, 0.8 * r, 0.6 * r, 0.83, 41.0) for name in "Rz"]
-        return np.concatenate([[], *found]).tobytes()
+                found += [part.in_python(n, 0.8 * r, 0.6 * r, 0.83, 41.0).tobytes() for n in names]
+        return b"".join(found)
 
     def _describes(self, pot: Any) -> bool:
         return not self._watched or self._forces_seen == self._watched_forces(pot)

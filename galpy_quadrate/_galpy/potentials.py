@@ -90,7 +90,7 @@ def unrotated(amplitude: float, pot: Any) -> list[tuple[float, Any]]:
 
 def wrapped(pot: Any) -> list[Any]:
     """The terms inside a wrapper."""
-    inside = vars(pot).get("_pot", vars(pot).get("_Pot"))
+    inside = pot.__dict__.get("_pot", pot.__dict__.get("_Pot"))
     return [term for _, term in terms(inside)] if isinstance(inside, FORCES) else []
 
 

@@ -4,6 +4,7 @@ Call these `quietly`. A class or a flag can convict a term of changing in time, 
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ __all__ = [
     "is_static",
     "looks_spherical",
     "probe_radii",
+    "sees_only_the_radius",
 ]
 
 # These may look static at any time that is probed.
@@ -42,6 +44,8 @@ _MOST_NUMBERS = 24
 # Sines of the latitude, and azimuths, in no plane of symmetry.
 _SINES, _AZIMUTHS = np.array([[0.31], [-0.74], [0.97]]), np.array([[0.83], [2.41], [4.57]])
 _COSINES = np.sqrt(1 - _SINES**2)
+_WITH_LEVEL = np.vstack([1.0, _COSINES]), np.vstack([0.0, _SINES])
+_FEW_RADII = np.array([0.11, 1.3, 37.0])
 _ROUNDING = 1e-11
 
 
@@ -54,6 +58,11 @@ def probe_radii(domain: tuple[float, float], count: int) -> Array:
 
 
 def is_static(part: Part) -> bool:
+    # Forces that come out with something other than a number for the time do not read it.
+    if part.is_quick:
+        with suppress(Exception):
+            if np.isfinite(part.formula("R", object())(np.float64(0.9), np.float64(0.6), 0.83)):
+                return True
     slow = part.is_stock and part.is_series
     r = np.array([1.1]) if slow else probe_radii(part.domain, 7)
     quantities = ("R",) if part.is_stock else ("R", "z", "torque")
@@ -63,7 +72,6 @@ def is_static(part: Part) -> bool:
         return np.array([part.in_python(name, *place, t) for name in quantities])
 
     try:
-        # Forces that come out with something other than a number for the time do not read it.
         timeless = forces(object())
     except Exception:
         timeless = None
@@ -105,18 +113,15 @@ def _own_times(held: list[Any]) -> Array:
 
 
 def is_spherical(part: Part) -> bool:
-    pot = part.pot
-    if pot.dim == 2:
-        return False
-    if part.is_stock and _sees_only_the_radius(pot):
-        return True
-    r = probe_radii(part.domain, 25)
-    R, z = r * np.vstack([1.0, _COSINES]), r * np.vstack([0.0, _SINES])
+    if part.pot.dim == 2 or sees_only_the_radius(part):
+        return part.pot.dim == 3
+    # One of galpy's short formulas has no local feature, nor a term in z alone.
+    r = _FEW_RADII if part.is_quick else probe_radii(part.domain, 25)
+    R, z = r * _WITH_LEVEL[0], r * _WITH_LEVEL[1]
     outward = _at(part, "R", R, z)
-    misses = [
-        outward[1:] - outward[0] * _COSINES,
-        _at(part, "z", R[1:], z[1:]) - outward[0] * _SINES,
-    ]
+    misses = [outward[1:] - outward[0] * _COSINES]
+    if not part.is_quick:
+        misses.append(_at(part, "z", R[1:], z[1:]) - outward[0] * _SINES)
     return _negligible(part, misses, abs(outward[0]), r, 0.0) and is_axisymmetric(part)
 
 
@@ -131,28 +136,41 @@ def looks_spherical(part: Part) -> bool:
         return False
 
 
-def _sees_only_the_radius(pot: Any) -> bool:
-    if isinstance(pot, gp.FerrersPotential):  # its integrals are too rough to probe
+def sees_only_the_radius(part: Part) -> bool:
+    """Whether its forces are made from a function of r alone."""
+    pot = part.pot
+    if part.is_stock and isinstance(pot, gp.FerrersPotential):  # too rough to probe
         return pot._b == pot._c == 1
-    formulas = (getattr(type(pot), name, None) for name in ("_Rforce", "_zforce"))
-    return tuple(formulas) == (SphericalPotential._Rforce, SphericalPotential._zforce)
+    return isinstance(pot, SphericalPotential) and all(
+        getattr(getattr(pot, name, None), "__func__", None)
+        is getattr(SphericalPotential, name, None)
+        for name in (
+            "_Rforce",
+            "_zforce",
+            "_phitorque",
+            "_Rforce_nodecorator",
+            "_zforce_nodecorator",
+        )
+    )
 
 
 def is_axisymmetric(part: Part, in_midplane: bool = False) -> bool:
     """Everywhere, or only in the midplane, which is all that a planar orbit feels."""
-    if part.is_stock and (not part.pot.isNonAxi or _sees_only_the_radius(part.pot)):
+    if (part.is_stock and not part.pot.isNonAxi) or sees_only_the_radius(part):
         return True
     flat = in_midplane or part.pot.dim == 2
     r = probe_radii(part.domain, 25)
-    for sine, cosine, phi in zip(_SINES[:, 0], _COSINES[:, 0], _AZIMUTHS[:, 0], strict=True):
-        R, z = (r, 0 * r) if flat else (r * cosine, r * sine)
-        names = ("R",) if flat else ("R", "z")
-        forces = np.array([part.evaluate(name, R, z) for name in names])
-        turned = np.array([part.evaluate(name, R, z, phi) for name in names])
-        misses = [*(turned - forces), part.evaluate("torque", R, z, phi) / r]
-        if not _negligible(part, misses, abs(forces).max(axis=0), R, z):
-            return False
-    return True
+    R, z = (r + 0 * _SINES, 0 * r * _SINES) if flat else (r * _COSINES, r * _SINES)
+    names, phi = ("R",) if flat else ("R", "z"), _AZIMUTHS + 0 * r
+
+    def agrees(at: Any) -> bool:
+        forces = np.array([_at(part, name, R[at], z[at]) for name in names])
+        turned = np.array([_at(part, name, R[at], z[at], phi[at]) for name in names])
+        misses = [*(turned - forces), _at(part, "torque", R[at], z[at], phi[at]) / r[at[1]]]
+        return _negligible(part, misses, abs(forces).max(axis=0), R[at], z[at])
+
+    # Most that say they are not axisymmetric are found out at once, and some are slow.
+    return (not part.pot.isNonAxi or agrees(np.s_[:1, 13:15])) and agrees(np.s_[:, :])
 
 
 def is_mirror_symmetric(part: Part) -> bool:

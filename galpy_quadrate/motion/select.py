@@ -31,8 +31,12 @@ def select_method(
     """
     if name not in METHODS:
         raise ValueError(f"Unknown method {name!r}. Choose from {', '.join(METHODS)}.")
-    checked_tolerance(tolerance)
-    potential = examine(pot)
+    return examine(pot).derived(_choose, name, planar, checked_tolerance(tolerance), or_midplane)
+
+
+def _choose(
+    potential: Description, name: str, planar: bool, tolerance: float, or_midplane: bool
+) -> Method:
     if not planar and potential.separated and not potential.separated[1].is_constant:
         spherical, term = potential.separated
         return SeparableMethod(potential, _central(spherical, name, planar), term)
@@ -42,7 +46,7 @@ def select_method(
 
 
 def checked_tolerance(tolerance: Any) -> float:
-    if not (isinstance(tolerance, float | Real) and float(tolerance) > 0):
+    if not (isinstance(tolerance, (float, Real)) and float(tolerance) > 0):
         raise ValueError(f"tolerance must be a positive number or inf, not {tolerance!r}.")
     return float(tolerance)
 
