@@ -14,8 +14,7 @@ import numpy as np
 from .._galpy.description import Description
 from ..core.blocks import ORBITS_PER_BLOCK
 from ..core.jit import Array
-from ..core.radial.geometry import find_polar
-from ..core.radial.orbits import padded
+from ..core.radial.geometry import polar_of
 
 __all__ = ["NO_PLANE", "Method", "Motion", "RadialMotion", "Tori", "Triple"]
 
@@ -84,10 +83,8 @@ class Motion(ABC):
     """A block of orbits. `states` is a C-contiguous (n, 6) array of (R, vR, vT, z, vz, phi)."""
 
     def __init__(self, states: Array) -> None:
-        self.states, polar = states, np.empty((6, padded(len(states))))
-        find_polar(states, polar)
+        self.states, polar = states, polar_of(states)
         # Of the states, and NaN for one with any bad entry. `tilt` is L - |Lz|.
-        polar = polar[:, : len(states)]
         self.radius, self.radial_speed, self.tangential_speed, self.L, self.Lz, self.tilt = polar
 
     @property

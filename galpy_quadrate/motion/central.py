@@ -2,42 +2,20 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from ..core.jit import Array
 from ..core.lazy import lazy
-from ..core.radial.geometry import find_angles, find_frames, find_states
-from ..core.radial.orbits import padded
+from ..core.radial.geometry import Planes
+from ..core.radial.orbits import Cycle, PolarPoints
 from .base import NO_PLANE, Motion, RadialMotion, Triple
 
-__all__ = ["CentralMotion", "Cycle", "PolarPoints", "central_of", "in_cartesian", "planes_of"]
+__all__ = ["CentralMotion", "Cycle", "PolarPoints", "central_of"]
 
 # Radii this close, relatively, are the same radius.
 SAME_RADIUS = 4e-15
-
-
-class Cycle(NamedTuple):
-    """One radial oscillation. An unbound orbit has only the azimuth between its asymptotes."""
-
-    action: Array
-    period: Array
-    azimuth: Array
-
-    def frequencies(self, Lz: Array) -> Triple:
-        """Radial, azimuthal and vertical, as in galpy."""
-        vertical = self.azimuth / self.period
-        return 2 * np.pi / self.period, np.where(Lz < 0, -vertical, vertical), vertical
-
-
-class PolarPoints(NamedTuple):
-    """Points on each orbit. Time and azimuth are unwrapped, and zero at the nearest pericentre."""
-
-    time: Array
-    azimuth: Array
-    radius: Array
-    radial_speed: Array
 
 
 class CentralMotion(Motion, RadialMotion):
@@ -110,7 +88,7 @@ class CentralMotion(Motion, RadialMotion):
     def zmax(self) -> Array:
         sine = np.sqrt(self.tilt * (self.L + np.abs(self.Lz))) / self.L
         # A radial orbit keeps to the latitude that it starts at.
-        sine = np.where(self.L == 0, np.hypot(self.planes[:, 2], self.planes[:, 5]), sine)
+        sine = np.where(self.L == 0, self.planes.sine_of_inclination(), sine)
         apo = self.apsides()[1]
         return np.where((sine == 0) & (apo > 0), 0.0, apo * sine)
 
@@ -131,24 +109,18 @@ class CentralMotion(Motion, RadialMotion):
         time, azimuth = self.start()
         _, period, turn = self.timed_cycle()
         fraction = time / period
-        out = np.empty((3, padded(len(time))))
-        find_angles(self.planes, 2 * np.pi * fraction, turn * fraction - azimuth, out)
-        radial, azimuthal, vertical = out[:, : len(time)]
-        return radial, azimuthal, vertical
+        return self.planes.angles(2 * np.pi * fraction, turn * fraction - azimuth)
 
     @lazy
-    def planes(self) -> Array:
-        return planes_of(self.states)
+    def planes(self) -> Planes:
+        return Planes.of(self.states)
 
     def states_at(self, t: Array) -> Array:
         return self.states_of(self.at_time(t + self.start()[0][:, None]))
 
     def states_of(self, place: PolarPoints) -> Array:
-        states = np.empty((*place.radius.shape, 6))
         advance = place.azimuth - self.start()[1][:, None]
-        parts = (np.ascontiguousarray(a) for a in (place.radius, place.radial_speed, advance))
-        find_states(self.planes, *parts, states)
-        return states
+        return self.planes.states(place.radius, place.radial_speed, advance)
 
     def phase(self, t: Array) -> Array:
         phase = self.phase_at(t + self.start()[0][:, None])
@@ -165,7 +137,7 @@ class CentralMotion(Motion, RadialMotion):
         time, azimuth = self.start()
         time = t + time[:, None]
         angle = self.at_time(time).azimuth - azimuth[:, None] - self.phase_at(time)
-        return self.e()[:, None, None] * in_cartesian(self.planes[:, None], angle)
+        return self.e()[:, None, None] * self.planes.directions(angle)
 
     def time_to_radius(self, r: Array) -> Array:
         """The first time from now, zero included, at each radius; NaN if there is none."""
@@ -186,19 +158,3 @@ def central_of(motion: Motion) -> CentralMotion:
     if not isinstance(motion.radial, CentralMotion):
         raise ValueError(NO_PLANE)
     return motion.radial
-
-
-def planes_of(states: Array) -> Array:
-    """A row for each state, as `core.radial.geometry` describes it."""
-    planes = np.empty((len(states), 8))
-    find_frames(states, planes)
-    return planes
-
-
-def in_cartesian(planes: Array, angle: Array) -> Array:
-    """The unit vectors that lie in the planes at these angles ahead of the states."""
-    local = (
-        planes[..., 0:3] * np.cos(angle)[..., None] + planes[..., 3:6] * np.sin(angle)[..., None]
-    )
-    level = (local[..., 0] + 1j * local[..., 1]) * np.exp(1j * planes[..., 7])
-    return np.stack([level.real, level.imag, local[..., 2]], axis=-1)

@@ -1,11 +1,12 @@
 """Between galpy's cylindrical states and motion within the orbit's plane.
 
-States are rows of (R, vR, vT, z, vz, phi). A frame is a row of eight: the unit vectors along the
-radius and along the motion across it, each in the (R, phi, z) directions at azimuth phi, then L
-and that phi.
+States are rows of (R, vR, vT, z, vz, phi).
 """
 
 import math
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from ..jit import Array, inlined, kernel
 from ..vector.elementary import atan2, sincos
@@ -17,6 +18,7 @@ from ..vector.lanes import (
     floor,
     gather,
     nearest,
+    padded,
     scatter,
     smaller,
     sqrt,
@@ -25,9 +27,70 @@ from ..vector.lanes import (
 )
 from .layout import CENTRAL_RADIUS
 
-__all__ = ["find_angles", "find_frames", "find_polar", "find_states"]
+__all__ = ["Planes", "Polar", "polar_of"]
 
 _TURN = 2 * math.pi
+# A plane's row: the unit vectors along the radius and along the motion across it, each in the
+# (R, phi, z) directions at the azimuth _PHI, and the angular momentum.
+_OUT_R, _OUT_PHI, _OUT_Z, _AHEAD_R, _AHEAD_PHI, _AHEAD_Z, _MOMENTUM, _PHI = range(WIDTH)
+
+
+class Polar(NamedTuple):
+    radius: Array
+    radial_speed: Array
+    tangential_speed: Array
+    L: Array
+    Lz: Array
+    tilt: Array  # L - |Lz|
+
+
+def polar_of(states: Array) -> Polar:
+    """All NaN for a state with any bad entry."""
+    _find_polar(states, out := np.empty((len(Polar._fields), padded(len(states)))))
+    return Polar(*out[:, : len(states)])
+
+
+class Planes:
+    """The planes of n orbits, each with a direction from which azimuths count."""
+
+    def __init__(self, rows: Array) -> None:
+        self._rows = rows
+
+    @classmethod
+    def of(cls, states: Array) -> Self:
+        _find_planes(states, rows := np.empty((len(states), WIDTH)))
+        return cls(rows)
+
+    @classmethod
+    def inclined(cls, cosine: Array, sine: Array, momentum: Array) -> Self:
+        """From the ascending node, which is on the x axis."""
+        rows = np.zeros((len(momentum), WIDTH))
+        rows[:, _OUT_R], rows[:, _MOMENTUM] = 1.0, momentum
+        rows[:, _AHEAD_PHI], rows[:, _AHEAD_Z] = cosine, sine
+        return cls(rows)
+
+    def sine_of_inclination(self) -> Array:
+        return np.hypot(self._rows[:, _OUT_Z], self._rows[:, _AHEAD_Z])
+
+    def directions(self, azimuth: Array) -> Array:
+        """(n, nt, 3) Cartesian unit vectors at azimuths of shape (n, nt)."""
+        rows, azimuth = self._rows[:, None], azimuth[..., None]
+        out, ahead = rows[..., _OUT_R:_AHEAD_R], rows[..., _AHEAD_R:_MOMENTUM]
+        along_r, along_phi, z = np.moveaxis(out * np.cos(azimuth) + ahead * np.sin(azimuth), -1, 0)
+        level = (along_r + 1j * along_phi) * np.exp(1j * rows[..., _PHI])
+        return np.stack([level.real, level.imag, z], axis=-1)
+
+    def states(self, radius: Array, radial_speed: Array, azimuth: Array) -> Array:
+        """(n, nt, 6) states from arguments of shape (n, nt)."""
+        arguments = map(np.ascontiguousarray, (radius, radial_speed, azimuth))
+        _find_states(self._rows, *arguments, states := np.empty((*radius.shape, 6)))
+        return states
+
+    def angles(self, radial: Array, lag: Array) -> tuple[Array, Array, Array]:
+        """galpy's three angles, from the radial one and how far the mean azimuth leads the true."""
+        _find_angles(self._rows, radial, lag, out := np.empty((3, padded(len(lag)))))
+        radial, azimuthal, vertical = out[:, : len(lag)]
+        return radial, azimuthal, vertical
 
 
 @inlined
@@ -41,8 +104,8 @@ def _read(states: Array, i: int) -> tuple[Lanes, ...]:
 
 
 @kernel
-def find_polar(states: Array, out: Array) -> None:
-    """Rows of `out`: r, v_r, the tangential speed, L, Lz and L - |Lz|."""
+def _find_polar(states: Array, out: Array) -> None:
+    """The rows of `out` are the fields of `Polar`."""
     size = out.shape[1]
     for i in range(0, len(states), WIDTH):
         big_r, v_r, v_t, z, v_z, _ = _read(states, i)
@@ -62,7 +125,7 @@ def find_polar(states: Array, out: Array) -> None:
 
 
 @kernel
-def find_frames(states: Array, frames: Array) -> None:
+def _find_planes(states: Array, planes: Array) -> None:
     """The plane of each orbit. A radial one has the plane of its limit from positive vT."""
     for i in range(0, len(states), WIDTH):
         big_r, v_r, v_t, z, v_z, phi = _read(states, i)
@@ -84,17 +147,16 @@ def find_frames(states: Array, frames: Array) -> None:
         row = smaller(count() + i, len(states) - 1.0) * 8.0
         entries = (a_r, a_phi, a_z, b_r * scale, b_phi * scale, b_z * scale, momentum, phi)
         for n in range(8):
-            scatter(frames, row + n, entries[n])
+            scatter(planes, row + n, entries[n])
 
 
 @kernel
-def find_states(frames: Array, r: Array, radial: Array, advance: Array, states: Array) -> None:
-    """The states `advance` radians on from each frame. The inputs have a row for each orbit."""
+def _find_states(planes: Array, r: Array, radial: Array, advance: Array, states: Array) -> None:
     per_orbit = 1 / r.shape[1]
     for p in range(0, r.size, WIDTH):
         point = smaller(count() + p, r.size - 1.0)
         row = floor((point + 0.5) * per_orbit) * 8.0
-        a_r, a_phi, a_z, b_r, b_phi, b_z, momentum, origin = columns(frames, row, 0)
+        a_r, a_phi, a_z, b_r, b_phi, b_z, momentum, origin = columns(planes, row, 0)
         radius, outward = gather(r, point), gather(radial, point)
         sine, cosine = sincos(gather(advance, point))
         x, y, z = (
@@ -130,12 +192,11 @@ def _wrap(angle: Lanes) -> Lanes:
 
 
 @kernel
-def find_angles(frames: Array, radial: Array, lag: Array, out: Array) -> None:
-    """galpy's three angles, from the radial one and how far the mean azimuth leads the true."""
+def _find_angles(planes: Array, radial: Array, lag: Array, out: Array) -> None:
     size = out.shape[1]
-    for i in range(0, len(frames), WIDTH):
-        orbit = smaller(count() + i, len(frames) - 1.0)
-        a_r, a_phi, a_z, b_r, b_phi, b_z, _, phi = columns(frames, orbit * 8.0, 0)
+    for i in range(0, len(planes), WIDTH):
+        orbit = smaller(count() + i, len(planes) - 1.0)
+        a_r, a_phi, a_z, b_r, b_phi, b_z, _, phi = columns(planes, orbit * 8.0, 0)
         pole_r, pole_phi = a_phi * b_z - a_z * b_phi, a_z * b_r - a_r * b_z
         sense = where(a_r * b_phi - a_phi * b_r < 0.0, -1.0, 1.0)
         planar = (a_z == 0.0) & (b_z == 0.0)

@@ -14,7 +14,7 @@ class Table(NamedTuple):
     facts: Array
 
 
-# From 5e-25 to 7e20 in natural units: far beyond any galaxy, yet r^12 is still a double.
+# From 5e-25 to 7e20 in natural units: far beyond any galaxy.
 X_MIN, X_MAX = -56.0, 48.0
 # The nearest singularity of a profile such as Plummer's is pi / 2 from the real axis of x. Each
 # term of a panel this wide, with its overlap, then gains a factor 19, and DEGREE of them 4e16.
@@ -69,12 +69,14 @@ ORBIT_FIELDS = 18
 # totals[:, i]. For an orbit with a CEILING, AZIMUTH is that between the asymptotes. TERMS is
 # the length of the Fourier series: 0 if the orbit needs pieces instead, NaN if it has no solution.
 ACTION, PERIOD, AZIMUTH, TERMS, START_TIME, START_AZIMUTH = range(6)
+TOTALS = 6
 
 # series[i]: the cosine coefficients of dt/d(anomaly), then those of d(azimuth)/d(anomaly).
 MOST_TERMS = 64
 
 # places[:, i, n]: points along an orbit, counted from the pericentre nearest to its start.
 AT_ANOMALY, AT_TIME, AT_AZIMUTH, AT_RADIUS, AT_RADIAL_SPEED = range(5)
+PLACE_FIELDS = 5
 
 # Within this distance in y of the start, v_r^2 is far smaller than E's rounding allows for. It is
 # then found from the radial energy, which matters where panels are small enough to be crossed.

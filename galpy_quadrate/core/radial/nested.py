@@ -6,7 +6,7 @@ import numpy as np
 
 from ..jit import Array
 from . import layout as at
-from .orbits import RadialOrbits
+from .orbits import Cycle, RadialOrbits
 from .profile import Profile
 
 __all__ = ["solve_radial"]
@@ -17,9 +17,8 @@ def solve_radial(profile: Profile, radius: Array, radial: Array, tangential: Arr
         return RadialOrbits(profile.table, radius, radial, tangential)
     inside = np.where(profile.holds(radius), radius, np.nan)
     near = RadialOrbits(profile.table, inside, radial, tangential)
-    orbits = near.orbits
-    falls_through = orbits[at.FLOOR] if profile.span[0] > at.X_MIN else 0.0
-    held = (orbits[at.Y_APO] >= 0) & (orbits[at.CEILING] + falls_through == 0)
+    falls_through = near.floor if profile.span[0] > at.X_MIN else 0.0
+    held = (near.y_apo >= 0) & (near.ceiling + falls_through == 0)
     if held.all():
         return near
     rows = np.flatnonzero(~held & np.isfinite(radius + radial + tangential))
@@ -37,7 +36,7 @@ class _Merged(RadialOrbits):
 
     def __init__(self, near: RadialOrbits, rows: Any, far: RadialOrbits) -> None:
         self._near, self._rows, self._far = near, rows, far
-        self.orbits = self._merge(near.orbits, far.orbits)
+        self._fields = self._merge(near._fields, far._fields)
 
     def _merge(self, near: Any, far: Any) -> Array:
         merged = np.array(near)
@@ -55,16 +54,16 @@ class _Merged(RadialOrbits):
     def shape_exponents(self) -> Array:
         return self._merge([self._near.shape_exponents()], self._far.shape_exponents())[0]
 
-    def totals(self, with_series: bool = False) -> Array:
-        return self._merge(self._near.totals(with_series), self._far.totals(with_series))
+    def cycle(self, with_series: bool = False) -> Cycle:
+        return Cycle(*self._merge(self._near.cycle(with_series), self._far.cycle(with_series)))
 
-    def piecewise_totals(self) -> Array:
-        return self._merge(self._near.piecewise_totals(), self._far.piecewise_totals())
+    def piecewise_cycle(self) -> Cycle:
+        return Cycle(*self._merge(self._near.piecewise_cycle(), self._far.piecewise_cycle()))
 
     def start(self) -> tuple[Array, Array]:
         time, azimuth = self._merge(self._near.start(), self._far.start())
         return time, azimuth
 
-    def places(self, given: int, values: Array) -> Array:
-        far = self._far.places(given, values[self._rows])
-        return self._merge(self._near.places(given, values), far)
+    def _places(self, given: int, values: Array) -> Array:
+        far = self._far._places(given, values[self._rows])
+        return self._merge(self._near._places(given, values), far)

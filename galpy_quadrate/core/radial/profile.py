@@ -12,7 +12,8 @@ from ..lazy import lazy
 from ..vector.elementary import add_to_parts
 from ..vector.lanes import WIDTH, load, spread, store
 from . import layout as at
-from .layout import DEGREE, PAD, ROW, Table
+from .circular import find_depths, find_mean_forces
+from .layout import CENTRAL_RADIUS, DEGREE, PAD, ROW, Table
 from .lookup import derivatives
 from .panels import (
     FINEST,
@@ -26,7 +27,10 @@ from .panels import (
     sample_panels,
 )
 
-__all__ = ["Profile"]
+__all__ = ["CENTRAL_RADIUS", "LOG_RADII", "Profile"]
+
+# The edges of the whole range's panels, before any is split.
+LOG_RADII = np.arange(at.X_MIN, at.X_MAX + at.PANEL_WIDTH, at.PANEL_WIDTH)
 
 _CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
 # What `panels` finds for a force with no features. A noisy panel is taken to be like it.
@@ -85,15 +89,44 @@ class Profile:
         )
 
     def between(
-        self, read: Callable[[Table, Array, Array], Array], inner: Array, outer: Array
+        self, read: Callable[["Profile", Array, Array], Array], inner: Array, outer: Array
     ) -> Array:
-        """`read(table, inner, outer)`, for each pair of radii from the first table to hold both."""
-        values = read(self.table, inner, outer)
+        """`read(profile, inner, outer)`, for each pair of radii from the first to hold both."""
+        values = read(self, inner, outer)
         if not self.is_whole:
             beyond = ~(self.holds(inner) & self.holds(outer) | np.isnan(inner + outer))
             if beyond.any():
                 values[beyond] = self.wider.between(read, inner[beyond], outer[beyond])
         return values
+
+    def depth(self, x: Array) -> Array:
+        """Phi(infinity) - Phi at ln r = x."""
+        find_depths(self.whole.table, x, depth := np.empty(len(x)))
+        return depth
+
+    def mean_force(self, x: Array, width: Array) -> Array:
+        """The mean of g from x to x + width, within the span."""
+        find_mean_forces(self.table, x, width, mean := np.empty(len(x)))
+        return mean
+
+    @property
+    def has_finite_depth(self) -> bool:
+        return math.isfinite(self.whole.table.facts[at.INFINITY_HIGH])
+
+    @property
+    def has_single_well(self) -> bool:
+        """For each angular momentum, within the span."""
+        return bool(self.table.facts[at.SINGLE_WELL])
+
+    @property
+    def inner_slope(self) -> float:
+        """d ln g / d ln r towards the centre, or 0 if the force does not attract there."""
+        table = (self if self.span[0] == at.X_MIN else self.wider).table
+        return table.facts[at.INNER_SLOPE] if table.panels[PAD, at.CENTRE_G] > 0 else 0.0
+
+    @property
+    def outer_slope(self) -> float:
+        return self.whole.table.facts[at.OUTER_SLOPE]
 
     @lazy
     def variants(self) -> list["Profile"]:
@@ -109,8 +142,7 @@ class Profile:
     @lazy
     def is_smooth(self) -> bool:
         """One well for each angular momentum, and no kink."""
-        edges, facts = self.table.edges, self.table.facts
-        return bool(facts[at.SINGLE_WELL]) and not np.isinf(edges[at.WAVENUMBER]).any()
+        return self.has_single_well and not np.isinf(self.table.edges[at.WAVENUMBER]).any()
 
     @lazy
     def known_edges(self) -> tuple[int, int]:

@@ -20,12 +20,12 @@ from ..vector.lanes import (
     gather,
     lane,
     load,
+    padded,
     smaller,
     spread,
     store,
     where,
 )
-from .orbits import padded
 
 __all__ = ["Tiles"]
 

@@ -8,12 +8,11 @@ import numpy as np
 
 from ..jit import Array, kernel
 from ..vector.elementary import exp
-from ..vector.lanes import WIDTH, count, gather, larger, smaller, spread, sqrt, store, where
+from ..vector.lanes import WIDTH, count, gather, larger, padded, smaller, spread, sqrt, store, where
 from . import layout as at
-from .circular import find_mean_forces
 from .layout import DEGREE, Table
 from .lookup import rows_of
-from .orbits import RadialOrbits, padded
+from .orbits import RadialOrbits
 from .profile import Profile
 from .tiles import Tiles
 
@@ -55,8 +54,8 @@ def _find_within(profile: Profile, action: Array, momentum: Array) -> tuple[Arra
     if len(again):
         action, momentum = action[again], momentum[again]
         inner = np.where(momentum > 0, momentum, 1e-6 * action)
-        start = _start(profile, action, momentum, inner)
-        radius[again], speed2[again] = start[0], _solve(profile, action, momentum, *start)
+        radius[again], guess, bend = _start(profile, action, momentum, inner)
+        speed2[again] = _solve(profile, action, momentum, radius[again], guess, bend)
     return radius, np.sqrt(speed2)
 
 
@@ -68,13 +67,11 @@ def _start(profile: Profile, action: Array, momentum: Array, circular: Array) ->
 
 def _scaled_speed(profile: Profile, radius: Array, ratio: Array) -> Array:
     """(r v_r)^2 / (J_r (L + J_r)) for the torus with that J_r / L and that circular radius."""
-    g = np.empty(len(radius))
-    find_mean_forces(profile.table, np.log(radius), np.zeros(len(radius)), g)
-    circular = radius * np.sqrt(g)
+    circular = radius * np.sqrt(profile.mean_force(np.log(radius), np.zeros(len(radius))))
     momentum = circular / (1 + ratio)
     action = ratio * momentum
-    start = _start(profile, action, momentum, circular)
-    return _solve(profile, action, momentum, *start) * start[0] ** 2 / (action * circular)
+    r, guess, bend = _start(profile, action, momentum, circular)
+    return _solve(profile, action, momentum, r, guess, bend) * r**2 / (action * circular)
 
 
 def _solve(
@@ -88,8 +85,8 @@ def _solve(
     for step in range(_MOST_STEPS):
         if not len(todo):
             break
-        totals = RadialOrbits(profile.table, radius, np.sqrt(w), momentum / radius).totals()
-        miss, slope = action - totals[at.ACTION], 4 * np.pi / totals[at.PERIOD]
+        cycle = RadialOrbits(profile.table, radius, np.sqrt(w), momentum / radius).cycle()
+        miss, slope = action - cycle.action, 4 * np.pi / cycle.period
         gap = action + momentum
         if step == 0:
             trial = w + miss * slope * (1 + bend * miss)

@@ -28,6 +28,11 @@ _INTEGERS = ir.VectorType(_I64, WIDTH)
 _INDICES = ir.VectorType(_I32, WIDTH)
 
 
+def padded(size: int) -> int:
+    """The least whole number of vectors that holds `size` values."""
+    return size + -size % WIDTH
+
+
 class _LanesType(types.Type):
     pass
 

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.jit import Array
-from ...core.radial import layout as at
-from ...core.radial.profile import Profile
+from ...core.radial.profile import LOG_RADII, Profile
 from ..central import PolarPoints
 from ..converged.orbits import ConvergedMotion
 
@@ -31,8 +30,7 @@ def recognise(profile: Profile) -> PowerLaw | None:
         if not (attraction > 0 and abs(np.log(inner / attraction) - alpha) < 1e-12):
             return None
         # The whole range that orbits can have, short of where a steep power overflows
-        x = np.arange(at.X_MIN, at.X_MAX, at.PANEL_WIDTH)
-        x = x[abs(x) * (abs(alpha) + 4) < 500]
+        x = LOG_RADII[abs(LOG_RADII) * (abs(alpha) + 4) < 500]
         logs = np.log(profile.force(np.exp(x)) / attraction)
         if (abs(logs) < 1e-14 + 1.01 * (_DEFAULT_CORE * np.exp(-x)) ** 2).all():
             return PowerLaw(0.0, float(attraction))
@@ -59,22 +57,22 @@ class TrueMotion(ConvergedMotion):
 
     def excess(self) -> Array:
         """The energy above that of escape."""
-        return self._solution.orbits[at.EXCESS]
+        return self._solution.excess
 
     def start_depths(self) -> tuple[Array, Array, Array]:
         """ln(r/r_p), ln(r_a/r) and the sign of the phase, with their digits near the apsides."""
-        orbits = self._solution.orbits
-        span, half = orbits[at.Y_APO] - orbits[at.Y_PERI], orbits[at.ANOMALY] / 2
+        orbits = self._solution
+        span, half = orbits.y_apo - orbits.y_peri, orbits.anomaly / 2
         return span * np.sin(half) ** 2, span * np.cos(half) ** 2, np.where(half < 0, -1.0, 1.0)
 
     def at_anomaly(self, theta: Array) -> PolarPoints:
-        return self._at_anomaly(theta)
+        return self._solution.at_anomaly(theta)
 
     def remainder(self, k: Array, above: Array, below: Array) -> Array:
         """S/((u_p - u)(u - u_a)) - 1 at (point, orbit) values of ln(u/u_a) and ln(u_p/u)."""
         width = above + below
         theta = np.clip(2 * np.arctan2(below**0.5, above**0.5), _NEAR_END, np.pi - _NEAR_END)
-        place = self._at_anomaly(np.ascontiguousarray(theta.T))
+        place = self._solution.at_anomaly(np.ascontiguousarray(theta.T))
         zeros = np.expm1(width * np.sin(theta / 2) ** 2) * -np.expm1(
             -width * np.cos(theta / 2) ** 2
         )

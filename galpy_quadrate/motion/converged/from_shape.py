@@ -10,16 +10,14 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from ...core.jit import Array
-from ...core.radial import layout as at
-from ...core.radial.circular import find_depths, find_mean_forces
-from ...core.radial.profile import Profile
+from ...core.radial.profile import CENTRAL_RADIUS, LOG_RADII, Profile
 from .orbits import ConvergedMotion, shape_exponent
 
 __all__ = ["from_apsides", "from_elements", "from_impact"]
 
 Start = tuple[Array, Array]
 
-_FARTHEST = np.exp(at.X_MAX - 0.5)
+_FARTHEST = np.exp(LOG_RADII[-1] - 0.5)
 
 
 def from_apsides(profile: Profile, rperi: Array, rap: Array) -> Start:
@@ -38,11 +36,11 @@ def from_elements(profile: Profile, ell: Array, e: Array) -> Start:
     )
     if (e >= 1).any():
         _require_escape(profile, "e >= 1")
-        k = shape_exponent(2 + profile.whole.table.facts[at.OUTER_SLOPE])
+        k = shape_exponent(2 + profile.outer_slope)
         # A repelled orbit has (ell/r)^k = e cos(eta) - 1.
-        signed = np.where(_depth(profile, ell) < 0, -e, e)
+        signed = np.where(profile.depth(np.log(ell)) < 0, -e, e)
         rperi = ell * np.abs(1 + signed) ** (-1 / k)
-        unbound = _at_pericentre(rperi, (1 + signed) * _depth(profile, rperi))
+        unbound = _at_pericentre(rperi, (1 + signed) * profile.depth(np.log(rperi)))
         states = np.where(e[:, None] >= 1, unbound, states)
     return _checked(
         profile, (states, np.where(e < 1, apocentres, np.inf)), ell + e, "that ell and e"
@@ -52,7 +50,7 @@ def from_elements(profile: Profile, ell: Array, e: Array) -> Start:
 def from_impact(profile: Profile, b: Array, rperi: Array) -> Start:
     _refuse((b < 0) | (rperi <= 0) | np.isinf(rperi), "b and rperi must be positive.")
     _require_escape(profile, "an impact parameter")
-    speed2 = 2 * _depth(profile, rperi) / ((1 - rperi / b) * (1 + rperi / b))
+    speed2 = 2 * profile.depth(np.log(rperi)) / ((1 - rperi / b) * (1 + rperi / b))
     start = _at_pericentre(rperi, speed2), np.full(len(b), np.inf)
     wanted = "that b and rperi (an attracted orbit has b > rperi, a repelled one b < rperi)"
     return _checked(profile, start, b + rperi, wanted)
@@ -65,17 +63,11 @@ def _refuse(bad: Any, message: str) -> None:
 
 
 def _require_escape(profile: Profile, what: str) -> None:
-    if not np.isfinite(profile.whole.table.facts[at.INFINITY_HIGH]):
+    if not profile.has_finite_depth:
         raise ValueError(
             f"The potential has no finite value at infinity, so no orbit in it has {what}. "
             "Use from_apsides, or a potential of finite depth."
         )
-
-
-def _depth(profile: Profile, r: Array) -> Array:
-    depth = np.empty(len(r))
-    find_depths(profile.whole.table, np.log(r), depth)
-    return depth
 
 
 def _at_pericentre(r: Array, speed2: Array) -> Array:
@@ -84,17 +76,17 @@ def _at_pericentre(r: Array, speed2: Array) -> Array:
     return states
 
 
-def _pericentre_speed2(table: at.Table, rperi: Array, rap: Array) -> Array:
-    width, mean = np.log1p((rap - rperi) / rperi), np.empty(len(rap))
-    find_mean_forces(table, np.log(rperi), width, mean)
+def _pericentre_speed2(profile: Profile, rperi: Array, rap: Array) -> Array:
+    width = np.log1p((rap - rperi) / rperi)
+    mean = profile.mean_force(np.log(rperi), width)
     return mean * np.where(width == 0, 1.0, 2 * width / -np.expm1(-2 * width))
 
 
 def _between(profile: Profile, rperi: Array, rap: Array) -> Start:
-    inner = np.maximum(rperi, at.CENTRAL_RADIUS)
+    inner = np.maximum(rperi, CENTRAL_RADIUS)
     speed2 = profile.between(_pericentre_speed2, inner, rap)
     if np.isinf(rap).any():
-        speed2 = np.where(np.isinf(rap), 2 * _depth(profile, inner), speed2)
+        speed2 = np.where(np.isinf(rap), 2 * profile.depth(np.log(inner)), speed2)
     states = _at_pericentre(rperi, speed2)
     # From the very centre, the motion is outwards.
     states[rperi == 0, 1:3] = states[rperi == 0, 2:0:-1]
@@ -128,7 +120,7 @@ def _checked(profile: Profile, start: Start, inputs: Array, wanted: str) -> Star
     exists, rperi = np.isfinite(states).all(axis=1), states[:, 0]
     exists &= np.isinf(apocentres) | (apocentres < _FARTHEST)
     one_well = profile.between(
-        lambda t, r, _: np.full(len(r), t[3][at.SINGLE_WELL]), rperi, apocentres
+        lambda p, r, _: np.full(len(r), p.has_single_well), rperi, apocentres
     )
     if not one_well.all():
         # Inwards from the apocentre: the other way, a very eccentric orbit is lost to rounding.
@@ -136,7 +128,7 @@ def _checked(profile: Profile, start: Start, inputs: Array, wanted: str) -> Star
         tests[bound] = _at_pericentre(apocentres, (rperi * states[:, 2] / apocentres) ** 2)[bound]
         peri, apo = ConvergedMotion(profile, tests).apsides()
         turns = (np.abs(peri - rperi) <= 1e-6 * rperi) & (np.isinf(apo) == ~bound)
-        exists &= (one_well > 0) | turns
+        exists &= one_well | turns
     if not exists.any() and not np.isnan(inputs).all():
         if (np.isfinite(apocentres) & (apocentres > _FARTHEST)).any():
             raise ValueError(

@@ -6,8 +6,6 @@ import numpy as np
 
 from ...core.jit import Array
 from ...core.lazy import lazy
-from ...core.radial import layout as at
-from ...core.radial.circular import find_depths
 from ...core.radial.nested import solve_radial
 from ...core.radial.orbits import RadialOrbits
 from ...core.radial.profile import Profile
@@ -36,23 +34,23 @@ class ConvergedMotion(CentralMotion):
     @lazy
     def _open(self) -> Any:
         """Unbound, or with an apocentre beyond the table."""
-        return (self._solution.orbits[at.CEILING] > 0) & (self._solution.orbits[at.Y_APO] >= 0)
+        return (self._solution.ceiling > 0) & (self._solution.y_apo >= 0)
 
     def bound(self) -> Any:
-        return (self._solution.orbits[at.Y_APO] >= 0) & ~self.unbound()
+        return (self._solution.y_apo >= 0) & ~self.unbound()
 
     def unbound(self) -> Any:
-        return self._open & (self._solution.orbits[at.EXCESS] >= 0)
+        return self._open & (self._solution.excess >= 0)
 
     def apsides(self) -> tuple[Array, Array]:
         return self._apsides
 
     @lazy
     def _apsides(self) -> tuple[Array, Array]:
-        orbits = self._solution.orbits
-        peri, apo = orbits[at.RADIUS] * np.exp(orbits[at.Y_PERI : at.Y_APO + 1])
-        if orbits[at.FLOOR].any():
-            peri = np.where(orbits[at.FLOOR] > 0, self._beneath_the_table(peri), peri)
+        orbits = self._solution
+        peri, apo = orbits.radius * np.exp(orbits.y_peri), orbits.radius * np.exp(orbits.y_apo)
+        if orbits.floor.any():
+            peri = np.where(orbits.floor > 0, self._beneath_the_table(peri), peri)
         if self._open.any():
             apo = np.where(self._open, np.where(self.unbound(), np.inf, np.nan), apo)
         if self.apocentres is not None:
@@ -62,16 +60,13 @@ class ConvergedMotion(CentralMotion):
 
     def _beneath_the_table(self, floor: Array) -> Array:
         """The pericentre, from the power law in which the table ends."""
-        profile = self._profile if self._profile.is_whole else self._profile.wider
-        panels, _, _, facts = profile.table
-        speed = self._solution.speeds_at_floor()
-        k = shape_exponent(2 + facts[at.INNER_SLOPE]) if panels[at.PAD, 3] > 0 else 2.0
+        speed, k = self._solution.speeds_at_floor(), shape_exponent(2 + self._profile.inner_slope)
         return floor * (self.L / (floor * speed)) ** (2 / k)
 
     def half_range(self) -> Array:
-        orbits = self._solution.orbits
-        half = 0.5 * (orbits[at.Y_APO] - orbits[at.Y_PERI])
-        return np.where(orbits[at.FLOOR] + orbits[at.CEILING] > 0, half + np.inf, half)
+        orbits = self._solution
+        half = 0.5 * (orbits.y_apo - orbits.y_peri)
+        return np.where(orbits.floor + orbits.ceiling > 0, half + np.inf, half)
 
     def k(self) -> Array:
         return self._k
@@ -80,28 +75,24 @@ class ConvergedMotion(CentralMotion):
     def _k(self) -> Array:
         power = self._profile.power
         stiffness = self._solution.shape_exponents() if np.isnan(power) else 2 + power
-        return shape_exponent(stiffness) + 0 * self._solution.orbits[at.Y_APO]
+        return shape_exponent(stiffness) + 0 * self._solution.y_apo
 
     def open_eccentricity(self) -> Array:
-        orbits = self._solution.orbits
-        depth = np.empty(orbits.shape[1])
-        x = orbits[at.X_HIGH] + orbits[at.X_LOW] + orbits[at.Y_PERI]
-        find_depths(self._profile.whole.table, x, depth)
-        excess = orbits[at.EXCESS]
+        excess, depth = self._solution.excess, self._profile.depth(self._solution.log_pericentre())
         return np.where(np.isinf(excess), -np.inf, 1 + 2 * np.maximum(excess, 0) / depth)
 
     def m(self) -> Array:
         m = np.where(self._open & ~self.unbound(), np.nan, super().m())
-        marginal = self._open & (self._solution.orbits[at.EXCESS] == 0)
+        marginal = self._open & (self._solution.excess == 0)
         if marginal.any() and -2 < self._profile.whole.power < 0:
             m = np.where(marginal, self.k(), m)
         return m
 
     def cycle(self) -> Cycle:
-        return Cycle(*self._solution.totals()[:3])
+        return self._solution.cycle()
 
     def timed_cycle(self) -> Cycle:
-        return Cycle(*self._solution.totals(with_series=True)[:3])
+        return self._solution.cycle(with_series=True)
 
     def start(self) -> tuple[Array, Array]:
         return self._start
@@ -111,19 +102,16 @@ class ConvergedMotion(CentralMotion):
         return self._solution.start()
 
     def at_time(self, time: Array) -> PolarPoints:
-        return PolarPoints(*self._solution.places(at.AT_TIME, time)[1:])
+        return self._solution.at_time(time)
 
     def at_azimuth(self, azimuth: Array) -> PolarPoints:
-        return PolarPoints(*self._solution.places(at.AT_AZIMUTH, azimuth)[1:])
-
-    def _at_anomaly(self, anomaly: Array) -> PolarPoints:
-        return PolarPoints(*self._solution.places(at.AT_ANOMALY, anomaly)[1:])
+        return self._solution.at_azimuth(azimuth)
 
     @lazy
     def _shape(self) -> tuple[Array, Array]:
         """As columns: k ln(r_a / r_p), and the limit of 1 - (r_p / r)^k as eta goes to pi."""
-        orbits = self._solution.orbits
-        span = self.k() * (orbits[at.Y_APO] - orbits[at.Y_PERI])
+        orbits = self._solution
+        span = self.k() * (orbits.y_apo - orbits.y_peri)
         reach = -np.expm1(-span)
         if self._open.any():
             limit = np.where(self.unbound(), 2 / (1 + 1 / self.open_eccentricity()), 1.0)
@@ -146,11 +134,11 @@ class ConvergedMotion(CentralMotion):
         before_apo = np.where(is_open, span - past_peri, np.log1p(np.expm1(span) * cosine2))
         anomaly = np.copysign(2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo)), rest)
         anomaly = np.where(span == 0, rest, np.where(short < 0, np.nan, anomaly))
-        return self._at_anomaly(anomaly + 2 * np.pi * turns)
+        return self._solution.at_anomaly(anomaly + 2 * np.pi * turns)
 
     def phase_at(self, time: Array) -> Array:
         span, reach = self._shape
-        anomaly = self._solution.places(at.AT_TIME, time)[at.AT_ANOMALY]
+        anomaly = self._solution.anomaly_at(time)
         turns = np.rint(anomaly / (2 * np.pi))
         rest = anomaly - 2 * np.pi * turns
         past_peri, before_apo = span * np.sin(0.5 * rest) ** 2, span * np.cos(0.5 * rest) ** 2
@@ -161,29 +149,30 @@ class ConvergedMotion(CentralMotion):
         return np.where(span == 0, rest, phase) + 2 * np.pi * turns
 
     def time_out_to(self, r: Array) -> Array:
-        orbits = self._solution.orbits[:, :, None]
+        orbits = self._solution
         peri, apo = (a[:, None] for a in self.apsides())
-        y = np.log(r / orbits[at.RADIUS])
-        past_peri = np.where(r == peri, 0.0, np.maximum(y - orbits[at.Y_PERI], 0))
-        before_apo = np.where(r == apo, 0.0, orbits[at.Y_APO] - y)
+        y = np.log(r / orbits.radius[:, None])
+        past_peri = np.where(r == peri, 0.0, np.maximum(y - orbits.y_peri[:, None], 0))
+        before_apo = np.where(r == apo, 0.0, orbits.y_apo[:, None] - y)
         before_apo = np.where(self._open[:, None], before_apo, np.maximum(before_apo, 0))
-        return self._at_anomaly(2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo))).time
+        return self._solution.at_anomaly(
+            2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo))
+        ).time
 
     def error(self) -> Array:
         """The difference from solutions that share neither samples nor quadrature with this."""
         twins = [ConvergedMotion(p, self.states, self.apocentres) for p in self._profile.variants]
-        checks = [twin._measures(twin._solution.piecewise_totals()) for twin in twins]
-        ours, theirs = self._measures(self._solution.totals()), np.mean(checks, axis=0)
+        checks = [twin._measures(twin._solution.piecewise_cycle()) for twin in twins]
+        ours, theirs = self._measures(self._solution.cycle()), np.mean(checks, axis=0)
         same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
         difference = np.nan_to_num(np.abs(theirs / ours - 1), nan=np.inf, posinf=np.inf)
         error = np.where(same, 0.0, difference).max(axis=0)
         # Rounding that the twins share, which grows as an orbit across several panels narrows.
-        orbits = self._solution.orbits
-        span = orbits[at.Y_APO] - orbits[at.Y_PERI]
-        crosses = orbits[at.PERI_PANEL] != orbits[at.APO_PANEL]
-        error += np.where(crosses, 1e-16 / span, 0 * span)
+        orbits = self._solution
+        span = orbits.y_apo - orbits.y_peri
+        error += np.where(orbits.crosses_panels(), 1e-16 / span, 0 * span)
         # And the time that they all neglect beneath the table.
-        return error + 4e-15 + orbits[at.FLOOR] * np.exp(-span)
+        return error + 4e-15 + orbits.floor * np.exp(-span)
 
-    def _measures(self, totals: Array) -> Array:
-        return np.array([*self.apsides(), totals[at.ACTION] + self.L, *totals[1:3]])
+    def _measures(self, cycle: Cycle) -> Array:
+        return np.array([*self.apsides(), cycle.action + self.L, cycle.period, cycle.azimuth])

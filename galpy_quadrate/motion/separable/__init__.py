@@ -9,9 +9,10 @@ import numpy as np
 from ..._galpy.description import Description
 from ...core.jit import Array
 from ...core.lazy import lazy
+from ...core.radial.geometry import Planes
 from ...potentials.polar_term import PolarTerm
 from ..base import Method, Motion, Tori, Triple
-from ..central import CentralMotion, central_of, in_cartesian, planes_of
+from ..central import CentralMotion, central_of
 from ..converged import MidplaneMethod
 from .polar import PolarMotion
 
@@ -145,9 +146,11 @@ class SeparableMotion(Motion):
 
     def eccentricity_vector(self, t: Array) -> Array:
         """In the plane that the star moves in at the time."""
-        planes = planes_of(self.states_at(t).reshape(-1, 6)).reshape(*t.shape, 8)
+        planes = Planes.of(self.states_at(t).reshape(-1, 6))
         eta = self.radial.phase_at(t + self.radial.start()[0][:, None])
-        return self.radial.e()[:, None, None] * in_cartesian(planes, -eta)
+        return self.radial.e()[:, None, None] * planes.directions(-eta.reshape(-1, 1)).reshape(
+            *t.shape, 3
+        )
 
 
 def _wrapped(angle: Array) -> Array:
