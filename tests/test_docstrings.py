@@ -105,5 +105,4 @@ def test_a_public_docstring_is_complete(name):
 UNFINISHED = {
     "StreamModel",
     "StreamFit",
-    "orbit_table",
 }

@@ -96,6 +96,9 @@ def test_every_column_in_the_isochrone_with_another_sun():
     np.testing.assert_allclose(table["Tr"].to_value("Gyr"), 2 * np.pi / found[3], rtol=1e-9)
     np.testing.assert_allclose(table["m"], found[3] / found[5], rtol=1e-9)
     rperi, rap, k = table["rperi"], table["rap"], np.asarray(table["k"])
+    np.testing.assert_allclose(table["energy"].to_value("km2/s2"), o.E(pot=pot, **PLAIN))
+    tilt = np.sqrt(1 - (o.Lz(**PLAIN) / np.linalg.norm(o.L(**PLAIN), axis=1)) ** 2)
+    np.testing.assert_allclose(table["zmax"], rap * tilt)
     np.testing.assert_allclose(table["ecc"], (rap - rperi) / (rap + rperi))
     np.testing.assert_allclose((table["ell"] / rperi).value ** k, 1 + table["e"])
     np.testing.assert_allclose((table["ell"] / rap).value ** k, 1 - table["e"])
@@ -211,6 +214,19 @@ def test_percentiles_and_bound_fraction_in_a_kepler_potential(monkeypatch):
             expected = np.percentile(drawn, percent, axis=1, method="inverted_cdf")
             np.testing.assert_allclose(table[f"{name}_p{percent}"].value, expected, rtol=1e-8)
     assert not np.array_equal(sample_orbits(stars, 400, seed=4).vxvv, orbits.vxvv)
+
+
+def test_the_first_columns_keep_their_places():
+    first = ["name", "e", "ell", "m", "k", "ecc", "rperi", "rap", "jr", "jp", "jz", "Tr"]
+    first += ["t_last_peri", "t_next_peri", "bound"]
+    assert orbit_table("Draco").colnames == [*first, "zmax", "energy"]
+    spread = [f"{name}_p{percent}" for name in first[1:-1] for percent in (16, 50, 84)]
+    assert orbit_table("Draco", samples=5).colnames[:56] == [
+        *first,
+        "bound_fraction",
+        *spread,
+        "zmax",
+    ]
 
 
 def test_missing_errors_are_not_passed_off_as_certainty():

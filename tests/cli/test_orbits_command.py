@@ -10,6 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from astropy import units as u
+from astropy.io import fits
 from astropy.table import QTable, Table
 from galpy import potential as gp
 
@@ -37,7 +38,7 @@ def test_names_give_a_row_each_and_the_potential_is_named(run):
     assert "# Potential: MWPotential2014, sphericalised (halo = 1), the default" in result.out
     table = printed(result.out)
     assert (table.colnames, table["name"].tolist()) == (expected.colnames, list(expected["name"]))
-    for name in expected.colnames[1:-1]:
+    for name in set(expected.colnames) - {"name", "bound"}:
         np.testing.assert_allclose(table[name], expected[name].value, rtol=6e-4)
 
 
@@ -73,6 +74,21 @@ def test_the_local_volume_database(run, shared):
     assert (result.status, result.err.count("\n"), len(table)) == (0, 1, 55)
     assert "1 of 55 pericentres (Tucana III)" in result.err
     assert np.all((table["rperi_p16"] < table["rperi_p50"]) & (table["rperi"] < table["rperi_p84"]))
+
+
+def test_the_options_that_overrule_the_reader(run, refusal):
+    stars = Table.read(GAIA.replace("-21.9", "999"), format="ascii.csv")[:1]
+    fits.HDUList([fits.PrimaryHDU(), *map(fits.BinTableHDU, (stars[:0], stars))]).writeto("a.fits")
+    assert "--trust vlos" in refusal("orbits a.fits --column vlos=RV")
+    assert "no rows" in refusal("orbits a.fits --column vlos=RV --table 1")
+    result = run("orbits a.fits --column vlos=col10 --table 2 --trust vlos")
+    assert (result.status, result.err, printed(result.out)["bound"][0]) == (0, "", "no")
+
+
+def test_flattened_changes_no_spherical_potential_and_says_so(run):
+    result = run("orbits Draco --flattened --potential nfw")
+    assert "this potential is spherical" in result.err
+    assert result.out == run("orbits Draco --potential nfw").out
 
 
 def test_a_tilde_in_a_destination_is_the_home_folder(run, tmp_path, monkeypatch):
@@ -193,6 +209,7 @@ def test_a_heavier_halo_adds_its_force():
         ("orbits LMC --potential powerlaw:alpha=-50", "a uniform density"),
         ("orbits LMC --potential powerlaw:alpha=0", "logarithmic, so use that"),
         ("orbits LMC --potential plummer:b=3km/s", "a unit like kpc"),
+        ("orbits LMC --tolerance 0", "a positive number or inf"),
         ("orbits LMC --samples -5", "whole number"),
         ("orbits LMC --samples many", "invalid int"),
         ("orbits LMC --solarmotion -11.1,12", "3 numbers"),

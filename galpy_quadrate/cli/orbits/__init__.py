@@ -12,4 +12,6 @@ def add_options(commands: Any) -> None:
     add("objects", nargs="+", metavar="NAME|FILE", help=objects)
     add("--samples", type=int, default=0, metavar="N", help="propagate the errors with N draws")
     add("--seed", type=int, default=0, help="of the draws (default: 0)")
+    text = "where flattened, step the orbits with a larger error; inf steps none (default: 0.01)"
+    add("--tolerance", type=float, default=1e-2, metavar="ERROR", help=text)
     add_shared(command, "Default: MWPotential2014, sphericalised", "the table", "the orbits")
