@@ -155,9 +155,7 @@ class ConvergedMotion(CentralMotion):
         past_peri = np.where(r == peri, 0.0, np.maximum(y - orbits.y_peri[:, None], 0))
         before_apo = np.where(r == apo, 0.0, orbits.y_apo[:, None] - y)
         before_apo = np.where(self._open[:, None], before_apo, np.maximum(before_apo, 0))
-        return self._solution.at_anomaly(
-            2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo))
-        ).time
+        return orbits.at_anomaly(2 * np.arctan2(np.sqrt(past_peri), np.sqrt(before_apo))).time
 
     def error(self) -> Array:
         """The difference from solutions that share neither samples nor quadrature with this."""

@@ -148,9 +148,8 @@ class SeparableMotion(Motion):
         """In the plane that the star moves in at the time."""
         planes = Planes.of(self.states_at(t).reshape(-1, 6))
         eta = self.radial.phase_at(t + self.radial.start()[0][:, None])
-        return self.radial.e()[:, None, None] * planes.directions(-eta.reshape(-1, 1)).reshape(
-            *t.shape, 3
-        )
+        directions = planes.directions(-eta.reshape(-1, 1)).reshape(*t.shape, 3)
+        return self.radial.e()[:, None, None] * directions
 
 
 def _wrapped(angle: Array) -> Array:
