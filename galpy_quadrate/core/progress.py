@@ -34,13 +34,13 @@ class Progress:
         spent: float = 0.0,
     ) -> None:
         self.label, self.total, self.unit, self.shown = label, total, unit, shown
-        self.done, self._start = 0.0, time.monotonic() - spent
+        self.done, self._start = 0, time.monotonic() - spent
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self._start
 
-    def advance(self, amount: float = 1) -> None:
+    def advance(self, amount: int = 1) -> None:
         self.done += amount
 
     def counting(self, items: Iterable[T]) -> Iterator[T]:
