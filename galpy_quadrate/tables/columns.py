@@ -235,6 +235,8 @@ class Columns:
     def _count(self, column: int, field: str) -> int:
         """Of the cells that hold numbers."""
         given = self.raw.numbers[column]
+        if field == "distance_modulus":  # DM also heads the numbers of a Durchmusterung
+            return int(np.count_nonzero(np.abs(given.values) <= FIELDS[field].high))
         texts = given.unreadable.values() if FIELDS[field].unit == u.deg else ()
         angles = any(sexagesimal(text, False) is not None for text in texts)
         return int(np.count_nonzero(~np.isnan(given.values))) + len(texts) * angles
@@ -244,7 +246,7 @@ class Columns:
         if (count := self._count(column, field)) <= len(texts) / 4:
             others = [(c, f) for f in alternatives(field) for c in self._headed(f)]
             if (texts and not count) or any(self._count(*other) > count for other in others):
-                return "holds too few numbers" if count else "holds no numbers"
+                return "holds too few usable numbers" if count else "holds no usable numbers"
         try:
             unit, origin = self.unit(column, field)
         except ValueError:  # said if the column comes to be used

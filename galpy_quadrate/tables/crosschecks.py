@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import SkyCoord, UnitSphericalRepresentation
 
 from .columns import MOST_OUTLIERS, Columns
 from .fields import DISTANCES, to_distance
@@ -21,6 +21,8 @@ _PARALLAX_FLOOR = 0.05  # mas: the size of Gaia's zero point, and the least erro
 
 def crosscheck(columns: Columns) -> Iterator[Finding]:
     """May infer a unit or object to a column. What the user has named is not questioned."""
+    if (found := _stated(columns, "ra", "dec", "distance")) and _is_separation(columns, *found):
+        columns.objections[found[0][2]] = "is the angle from one point, as in a cone search"
     for pair in combinations(DISTANCES, 2):
         yield from _distances(columns, *pair)
     yield from _positions(columns)
@@ -69,6 +71,20 @@ def _as_parallax(columns: Columns, field: str, values: Any) -> tuple[Any, Any]:
     parallax = 1 / to_distance(field, values)
     relative = error / values if field == "distance" else error * np.log(10) / 5
     return parallax, 5 * relative * parallax
+
+
+def _is_separation(columns: Columns, places: list[int], values: list[Any]) -> bool:
+    """Whether a distance without a unit is each row's angle from some one point on the sky."""
+    ra, dec, distance = np.array(values)[:, np.isfinite(sum(values))][:, :100]
+    if columns.unit(places[2], "distance")[1] != "assumed" or len(set(distance)) < 5:
+        return False
+    points = UnitSphericalRepresentation(ra * u.deg, dec * u.deg).to_cartesian().xyz.value.T
+    for angles in np.radians(distance / [[1], [60], [3600]]):
+        centre = np.linalg.lstsq(points, np.cos(angles), rcond=None)[0]
+        chords = np.linalg.norm(points - centre / np.linalg.norm(centre), axis=1)
+        if np.abs(chords - 2 * np.sin(angles / 2)).max() < 2e-3 * min(np.ptp(angles), 1):
+            return True
+    return False
 
 
 def _distances(columns: Columns, *fields: str) -> Iterator[Finding]:

@@ -55,7 +55,8 @@ FIELDS = {
     "name": _field(
         None,
         "name objectname object mainid designation sourceid source id key identifier "
-        "star cluster galaxy target" + _joined("name id", "obj star cluster galaxy target dr3"),
+        "star cluster galaxy dwarf target gaiadr3"
+        + _joined("name id", "obj star cluster galaxy target dr3 gaia"),
     ),
     "ra": _field(u.deg, "ra raicrs raj2000 radeg ra2000 rightascension alpha alphaj2000", 360),
     "dec": _field(
@@ -123,7 +124,10 @@ _DESCRIBED = {
     "pml": r"pos\.pm;pos\.galactic\.lon",
     "pmb": r"pos\.pm;pos\.galactic\.lat",
 }
-_NOT_AS_OBSERVED = r"b?1950|1900|1875|offset|reflex|solar motion|project|plane|from the cent"
+_NOT_AS_OBSERVED = (
+    r"1950|1900|1875|offset|reflex|solar motion|project|plane|from the cent|radius|height|"
+    r"pericent|apocent|^([xyz]|[rd]?(gc|gal|peri|apo?)|[xyz](gc|max)|r[hct]) "
+)
 _CONVENTIONS = {
     "vlos": r"helioc|barycent|the sun\b|\(radial_velocity\)",
     "vlsr": r"\blsrk?\b|local standard",
@@ -200,6 +204,7 @@ def is_filler(field: str, value: float) -> bool:
 def key(label: str) -> str:
     """The label without case, spaces and punctuation: `L_MS` and `l ms` are both `lms`."""
     plain = unicodedata.normalize("NFKC", label).lower().translate(_GREEK)
+    plain = re.sub(r"\\(rm|mathrm|text)\b", "", plain)
     return "".join(filter(str.isalnum, plain))
 
 
@@ -222,7 +227,7 @@ def split_heading(heading: str) -> tuple[str, str]:
     """The key and the unit ("" if none) of a heading such as `Dist [pc]` or `dist_pc`."""
     match = _BRACKETED.search(heading) or _UNIT_WORD.search(heading)
     if match is None:
-        return key(heading), ""
+        return ("ra", "h") if re.fullmatch("rah(r|ours?)?", key(heading)) else (key(heading), "")
     before, after = heading[: match.start()], heading[match.end() :]
     if names_a_frame(match[1]):
         return split_heading(before + match[1].removesuffix(".0") + after)

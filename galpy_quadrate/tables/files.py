@@ -154,10 +154,14 @@ def _encoding(start: bytes) -> str:
 
 def _lines(stream: IO[bytes], encoding: str, notes: list[str]) -> Iterator[str]:
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
+    markup = None  # XML and HTML may hold all their data in one line
     with io.TextIOWrapper(stream, encoding, errors) as text:
         while line := text.readline(_MAX_LINE):
-            if len(line) == _MAX_LINE and not line.lstrip().startswith("<"):
+            if markup is None and line.strip():
+                markup = line.lstrip("\ufeff \t").startswith("<")
+            if len(line) == _MAX_LINE and not markup:
                 raise ValueError("a line has over a million characters, so this is not a table")
+            line += text.readline() if len(line) == _MAX_LINE and line[-1] != "\n" else ""
             if not line.isascii():
                 repaired = line.translate(_ESCAPED_BYTES)
                 if repaired != line and not notes:

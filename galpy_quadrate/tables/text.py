@@ -28,23 +28,38 @@ _SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average"}
 _COMMENTED_OUT, _PROSE = "rows that are commented out", "lines of text"
 _VIZIER_TABLE = re.compile(r"#Table\s+(\S*):\s*")
 _VIZIER_COLUMN = re.compile(r"#Column\t([^\t]+)\t\(.*?\)\t?(.*?)\s*(?:\[ucd=(.*)\])?\s*")
+_HAS_NUMBERS = re.compile(r"\d[.,]\d|(?<![^\s,;|])[+-]?\d+(?![^\s,;|])")
 _WORD = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
 _HEADING = re.compile(r'"[^"]*"|\S+(?:\s*[(\[][^)\]]*[)\]])*')
 
 
 def load_text(texts: Iterator[str], request: Request) -> list[RawTable]:
     """The tables in these lines. One in which no line reads as a header has no columns."""
-    start = (0, "")
+    start, keys, filled = (0, ""), None, False
 
     def section(line: Line) -> tuple[int, str]:
-        nonlocal start
+        """A table begins at VizieR's mark, or at a header unlike the one above the last rows."""
+        nonlocal start, keys, filled
         if line[1].startswith("#Table") and (match := _VIZIER_TABLE.fullmatch(line[1])):
-            start = (line[0], match[1])
+            start, keys = (line[0], match[1]), None
+        elif _HAS_NUMBERS.search(line[1]):
+            filled = filled or not is_comment(line[1])
+        elif (header := find_header([line], request.role)) and _is_mostly_known(header, request):
+            found = [*map(key, header.headings)]
+            if filled and keys not in (None, found) and not is_comment(line[1]):
+                start = (line[0], "")
+            keys, filled = found, False
         return start
 
     sections = groupby(enumerate(texts, start=1), section)
     tables = [_load_section(lines, request, name) for (_, name), lines in sections]
     return [table for table in tables if table.name or len(table.places)] or tables  # no preamble
+
+
+def _is_mostly_known(header: Header, request: Request) -> bool:
+    """Prose may name a column or two, but not every other word of it does."""
+    known = sum(request.role(heading) is not None for heading in header.headings)
+    return header.delimiter != SPACES or 2 * known > header.width
 
 
 def _load_section(lines: Iterator[Line], request: Request, name: str) -> RawTable:
@@ -89,6 +104,8 @@ class _Loader:
             text, spaced = uncomment(text), self.header.delimiter == SPACES
             cells = _WORD.findall(text) if spaced else split(text, self.header.delimiter)
             cells = [cell.strip() for cell in cells]
+            if len(cells) > 3 and cells == [str(n + 1) for n in range(self.header.width)]:
+                return self.take_units(lines[index + 1 :])  # the columns' numbers
             enough = max(1, min(2, sum(map(bool, cells))))
             if any(map(is_number, cells)) or sum(map(_is_unit, cells)) < enough:
                 break

@@ -137,6 +137,11 @@ TEXTS = {
     + "\\end{tabular}\n",
     "long headings": "Target,RA (J2000.0) [d],Dec(d),Heliocentric Distance (kpc),Proper motion RA,"
     "Proper motion Dec,Radial velocity (helio)\n" + rows("{},{},{},{},{},{},{}"),
+    "numbered columns, hours": "name,RAh,dec,d,pmra,pmdec,$v_{\\rm los}$\n1,2,3,4,5,6,7\n"
+    + lines("{},{},{},{},{},{},{}", NAME, RA / 15, DEC, DISTANCE, PMRA, PMDEC, VLOS),
+    "another table below": "name,ra,dec,d,pmra,pmdec,vlos\n"
+    + rows("{},{},{},{},{},{},{}")
+    + "\nname,l,b,U,V,W,Teff\nZed-a,1.5,2.5,3,4,5,6\n",
     "JSON records": json.dumps(
         [dict(zip(STARS, row, strict=True)) for row in zip(*STARS.values(), strict=True)]
     ),
@@ -271,7 +276,7 @@ def test_numpy_files_are_read_and_nothing_is_unpickled(tmp_path):
 def test_ucds_name_what_the_headings_do_not(path):
     ucds = ["meta.id", "pos.eq.ra;meta.main", "pos.eq.dec;meta.main", "pos.distance"]
     ucds += ["pos.pm;pos.eq.ra", "pos.pm;pos.eq.dec", "spect.dopplerVeloc;pos.heliocentric"]
-    columns = zip("stuwxyz", STARS.values(), UNITS.values(), ucds, strict=True)
+    columns = zip("stuwopq", STARS.values(), UNITS.values(), ucds, strict=True)
     table = Table([Column(x, name, unit=unit, meta={"ucd": ucd}) for name, x, unit, ucd in columns])
     table["e_w"], table["RAB1950"] = 0.1, Column(RA - 0.6, meta={"ucd": "pos.eq.ra;meta.main"})
     table.write(path, format="votable")
@@ -290,8 +295,9 @@ def test_ucds_name_what_the_headings_do_not(path):
         ({"D": Column(DISTANCE * 1.1, meta={"ucd": "phys.angSize"})}, "has the UCD"),
         ({"Dist": Column(DISTANCE + 8, unit="kpc", description="Galactocentric")}, "not heliocen"),
         ({"distance": DISTANCE * 1000}, "taken to be in pc"),
-        ({"distance": [np.nan] * 6}, "holds no numbers"),
-        ({"DM": ["+12 3456"] * 5 + ["7"]}, "holds too few numbers"),
+        ({"distance": [np.nan] * 6}, "holds no usable"),
+        ({"DM": ["+12 3456"] * 5 + ["7"]}, "holds too few"),
+        ({"DM": 2000 + RA}, "holds no usable"),
         ({"RA": RA + 1e-4}, "'RA' agrees with 'ra'"),
         ({"alpha": [0.3] * 6}, "'alpha' differs"),
         ({"ra": RA / 15, "l": GALACTIC.l.deg, "b": GALACTIC.b.deg}, "in hourangle"),
@@ -303,6 +309,27 @@ def test_ucds_name_what_the_headings_do_not(path):
 )
 def test_a_heading_is_checked_against_the_rest(changes, note):
     assert note in notes(assert_right(GAIA | changes, None))
+
+
+@pytest.mark.parametrize("unit", ["deg", "arcmin"])
+def test_a_cone_searchs_angle_is_known_by_the_positions_alone(unit):
+    sky = SkyCoord(80 + RA / 400, -30 + DEC / 100, unit="deg")
+    angle = sky.separation(SkyCoord(80.5, -30, unit="deg")).to_value(unit).round(5)
+    with pytest.raises(ValueError, match="'distance' is the angle from one point"):
+        read_catalog(stars(ra=sky.ra.deg, dec=sky.dec.deg, distance=angle))
+
+
+@pytest.mark.parametrize(("heading", "meaning"), [("Rgc", ""), ("Z", ""), ("a", "Tidal radius")])
+def test_not_every_length_with_the_ucd_of_a_distance_is_from_the_sun(heading, meaning):
+    column = Column(DISTANCE, unit="kpc", description=meaning, meta={"ucd": "pos.distance"})
+    with pytest.raises(ValueError, match=f"no column holds the distance.*'{heading}' looks like"):
+        read_catalog(stars("distance", **{heading: column}))
+
+
+def test_a_votable_may_hold_its_data_in_one_long_line(path):
+    table = votable.from_table(Table(stars(spectrum=np.ones((6, 30000)))))
+    table.to_xml(str(path), tabledata_format="binary2")
+    assert_right(path)
 
 
 def test_a_disagreement_that_nothing_settles_is_refused_with_its_remedy():
