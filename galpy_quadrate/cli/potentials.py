@@ -4,6 +4,7 @@ import argparse
 import math
 import operator
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -178,5 +179,6 @@ def _bulge_and_disc() -> Any:
 
 @cache
 def _published(name: str) -> Any:
-    with Progress(f"Loading {name}"):  # galpy takes up to a minute to expand some
+    # galpy takes up to a minute to expand some, and NumPy warns of galpy's code meanwhile.
+    with Progress(f"Loading {name}"), warnings.catch_warnings(action="ignore"):
         return getattr(potential.mwpotentials, name)
