@@ -5,8 +5,7 @@ from typing import Any
 import lazy_loader
 
 from . import _moved  # noqa: F401 - lets old pickles find their classes
-
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 # The names in __init__.pyi load on first use, so that a script pays only for what it needs.
 _load, _, __all__ = lazy_loader.attach_stub(__name__, __file__)

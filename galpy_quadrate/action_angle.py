@@ -35,12 +35,13 @@ _ACTIONS = {"jr": "action", "jphi": "action", "jz": "action"}
 _ANGLES = {"angler": "angle", "anglephi": "angle", "anglez": "angle"}
 _FREQUENCIES = ("frequency",) * 3
 _UNIT_KEYWORDS = {"ro", "vo", "use_physical", "quantity"}
-# actionAngleSpherical's choices of quadrature, which scripts may pass and which change nothing.
+# The choices that galpy's spherical and Staeckel finders ask for. They change nothing here.
 _IGNORED_KEYWORDS = {"c", "fixed_quad", "n", "epsabs", "epsrel", "limit", "tol", "rtol", "maxiter"}
+_IGNORED_KEYWORDS |= {"delta", "order", "u0", "useu0"}
 
 
 class actionAngleQuadrate(ForwardHooks, actionAngle):
-    """Actions, frequencies and angles, in place of galpy's actionAngleSpherical.
+    """Actions, frequencies and angles, in place of galpy's spherical and Staeckel finders.
 
     An unbound orbit has NaN for J_r, the frequencies and the angles. As in galpy, the finder
     follows later changes to its potential.
@@ -48,14 +49,17 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
     Parameters
     ----------
     pot : galpy potential
-        Static, and spherical or a SeparablePotential; for orbits in the midplane, axisymmetric with
-        no vertical force there is enough.
+        Static, axisymmetric and symmetric about z = 0, or a SeparablePotential. For orbits in the
+        midplane, axisymmetry with no vertical force there is enough.
     ro, vo : float or Quantity, optional
         The distance and velocity scales; by default the potential's.
     c : bool, optional
         Accepted, as by galpy's finders, and ignored.
     tolerance : float, optional
-        As for QuadratedOrbit.
+        As for QuadratedOrbit. ``inf`` is the quickest and is smooth, which suits the integrals of
+        a distribution function.
+    delta, order, useu0 : optional
+        Accepted, as by actionAngleStaeckel, and ignored: each orbit finds its own focal length.
 
     Examples
     --------
@@ -76,6 +80,9 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         c: Any = None,
         *,
         tolerance: float = TOLERANCE,
+        delta: Any = None,
+        order: Any = None,
+        useu0: Any = None,
     ) -> None:
         actionAngle.__init__(self, ro=ro, vo=vo)
         adopt(self, pot)
@@ -211,7 +218,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
 
         out = find_per_orbit(
-            _method(self, planar, self._tolerance),
+            _method(self, planar),
             inputs,
             len(kinds),
             quantities,
@@ -224,15 +231,18 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
     """Phase space from actions and angles, the inverse of actionAngleQuadrate.
 
     Actions and angles broadcast: one torus with many angles, or a torus for each point. Actions
-    that no bound orbit has give NaN.
+    that no bound orbit has give NaN. Within a resonance of a flattened potential, the nearest orbit
+    stands in, for which the forward finder's `error` is large.
 
     Parameters
     ----------
     pot : galpy potential
-        Static and spherical; for tori with jz = 0, axisymmetric with no vertical force in the
-        midplane is enough.
+        Static, axisymmetric and symmetric about z = 0. For tori with jz = 0, axisymmetry with no
+        vertical force in the midplane is enough.
     ro, vo : float or Quantity, optional
         The distance and velocity scales; by default the potential's.
+    tolerance : float, optional
+        That of the finder that this inverts.
 
     Examples
     --------
@@ -243,9 +253,14 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
     (1.77578, -0.99855, 0.99855)
     """
 
-    def __init__(self, pot: Any = None, ro: Any = None, vo: Any = None) -> None:
+    _tolerance = TOLERANCE  # for a finder that was pickled before it had one
+
+    def __init__(
+        self, pot: Any = None, ro: Any = None, vo: Any = None, *, tolerance: float = TOLERANCE
+    ) -> None:
         actionAngleInverse.__init__(self, ro=ro, vo=vo)
         adopt(self, pot)
+        self._tolerance = checked_tolerance(tolerance)
 
     def __call__(
         self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
@@ -322,8 +337,9 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         return _express(out, (*_STATE.values(), *_FREQUENCIES)[: len(out)], scales, options)
 
 
-def _method(finder: Any, planar: bool = False, tolerance: float = TOLERANCE) -> Method:
-    return select_method(potential_of(finder), planar=planar, tolerance=tolerance, or_midplane=True)
+def _method(finder: Any, planar: bool = False) -> Method:
+    potential = potential_of(finder)
+    return select_method(potential, planar=planar, tolerance=finder._tolerance, or_midplane=True)
 
 
 def _parse(values: Sequence[Any], kinds: dict[str, str], scales: Scales) -> Broadcast:

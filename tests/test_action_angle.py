@@ -12,6 +12,7 @@ from oracles import ISO, KEPLER, NFW, angle_between, integrate, random_states, s
 from galpy_quadrate import (
     PowerLawPotential,
     QuadratedOrbit,
+    SeparablePotential,
     actionAngleQuadrate,
     actionAngleQuadrateInverse,
 )
@@ -183,10 +184,14 @@ def test_tori_and_angles_broadcast_and_bad_rows_stay_alone():
 def test_the_midplane_of_a_flattened_potential():
     states = np.array([[1, 0.2, 1.1, 0, 0, 0.3], [2, -0.1, -0.5, 0, 0, 4.0]])
     np.testing.assert_allclose(round_trip(states, gp.MWPotential2014), states, atol=1e-11)
+    # Mirrored halves that are not equal, yet have no vertical force in the plane.
+    lopsided = (
+        SeparablePotential(NFW, lambda theta: 0.05 * np.cos(theta) ** 3) + gp.MWPotential2014[1]
+    )
     with pytest.raises(ValueError, match="sphericalize"):
-        actionAngleQuadrate(pot=gp.MWPotential2014)(*STATE)
+        actionAngleQuadrate(pot=lopsided)(*STATE)
     with pytest.raises(ValueError, match="sphericalize"):
-        actionAngleQuadrateInverse(pot=gp.MWPotential2014)(0.1, 1, 0.1, 0, 0, 0)
+        actionAngleQuadrateInverse(pot=lopsided)(0.1, 1, 0.1, 0, 0, 0)
 
 
 @pytest.mark.parametrize(

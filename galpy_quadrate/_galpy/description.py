@@ -205,7 +205,7 @@ class Description:
 
     # Its values, at phi = 0. They are NaN where it does not exist.
 
-    def evaluate(self, quantity: str, R: Any, z: Any = 0.0) -> Array:
+    def evaluate(self, quantity: str, R: Any, z: Any = 0.0, parts: Any = None) -> Array:
         """The "potential", with galpy's zero point, or the "R" or "z" force; R and z broadcast."""
         r = np.hypot(R, z)
         R, z, values = (
@@ -215,7 +215,7 @@ class Description:
         )
         inside = (r >= self.domain[0]) & (r <= min(self.domain[1], 1e300))
         if inside.any():
-            values[inside] = self._sum(quantity, R[inside], z[inside])
+            values[inside] = self._sum(quantity, R[inside], z[inside], parts)
         return values
 
     def potential(self, R: Any, z: Any = 0.0) -> Array:
@@ -225,6 +225,10 @@ class Description:
         """-dPhi/dR and -dPhi/dz."""
         return self.evaluate("R", R, z), self.evaluate("z", R, z)
 
+    def flattened_forces(self, R: Array, z: Array) -> tuple[Array, Array]:
+        """Those of the parts that are not spherical."""
+        return self.evaluate("R", R, z, self.flattened), self.evaluate("z", R, z, self.flattened)
+
     def circular_speed2(self, r: Array) -> Array:
         """r dPhi/dr in the midplane, on a flat array."""
         whole = self.domain == (0.0, np.inf)
@@ -232,10 +236,10 @@ class Description:
         with np.errstate(all="ignore"):
             return -r * force
 
-    def _sum(self, quantity: str, R: Array, z: Any) -> Array:
+    def _sum(self, quantity: str, R: Array, z: Any, parts: Any = None) -> Array:
         with quietly():
             self._require_unchanged()
-            return reduce(add, [part.evaluate(quantity, R, z) for part in self.parts])
+            return reduce(add, [part.evaluate(quantity, R, z) for part in parts or self.parts])
 
     # Changes that the contents do not show, such as to a global that the force reads
 

@@ -18,11 +18,20 @@ import numpy as np
 from .jit import Array
 from .progress import Progress
 
-__all__ = ["ORBITS_PER_BLOCK", "allocate", "run_blocks"]
+__all__ = ["ORBITS_PER_BLOCK", "allocate", "run_blocks", "stop_if_abandoned"]
 
 # Not a power of two, which would put all the rows of a block in the same few cache sets.
 ORBITS_PER_BLOCK = 4008
 _POINTS_PER_BLOCK = 16384
+
+
+_job = threading.local()
+
+
+def stop_if_abandoned() -> None:
+    """Lets a long task end early when another block has failed, or Ctrl-C was pressed."""
+    if getattr(_job, "shared", None):
+        raise InterruptedError
 
 
 def thread_count() -> int:
@@ -44,9 +53,13 @@ def run_blocks(
     across = math.ceil(points / width)
     count = math.ceil(orbits / height) * across
     pending = iter(range(count))
-    failures: list[BaseException] = []
+    # A job within a task has threads only if the outer one has none, and ends with it.
+    outer = getattr(_job, "shared", None)
+    failures: list[BaseException] = [] if outer is None else outer
+    extra = min(thread_count(), count // 2) - 1 if count > 3 and outer is None else 0
 
     def work() -> None:
+        _job.shared = failures if extra else outer
         try:
             with np.errstate(all="ignore"):
                 for block in pending:
@@ -57,8 +70,9 @@ def run_blocks(
                     stage.advance(min(height, orbits - row) * min(width, points - column))
         except BaseException as failure:
             failures.append(failure)
+        finally:
+            _job.shared = outer
 
-    extra = min(thread_count(), count // 2) - 1 if count > 3 else 0
     threads = [threading.Thread(target=work, daemon=True) for _ in range(extra)]
     with Progress("Orbits", orbits * points, "orbits" if points == 1 else "points") as stage:
         try:

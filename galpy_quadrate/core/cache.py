@@ -24,7 +24,7 @@ import numpy as np
 from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import user_cache_dir
 
-from .. import __version__
+from .._version import __version__
 
 __all__ = ["KernelCache", "cache_directory"]
 

@@ -16,7 +16,16 @@ from ..core.blocks import ORBITS_PER_BLOCK
 from ..core.jit import Array
 from ..core.radial.geometry import polar_of
 
-__all__ = ["NO_PLANE", "Method", "Motion", "RadialMotion", "Tori", "Triple"]
+__all__ = [
+    "NO_PLANE",
+    "Method",
+    "Motion",
+    "RadialMotion",
+    "Tori",
+    "Triple",
+    "in_range_of",
+    "wrapped",
+]
 
 Triple = tuple[Array, Array, Array]
 
@@ -24,6 +33,19 @@ NO_PLANE = (
     "An orbit in a flattened potential has no orbital plane, which this needs. Use state(t), or "
     "orbit.toPlanar() for an orbit in the midplane."
 )
+
+
+def wrapped(angle: Array) -> Array:
+    """Into [0, 2 pi)."""
+    angle = angle % (2 * np.pi)
+    return np.where(angle == 2 * np.pi, 0.0, angle)
+
+
+def in_range_of(given: Array, phi: Array) -> Array:
+    """phi within the range that a start was given in: about 0, or else about pi or itself."""
+    middle = np.where(given > np.pi, np.pi, 0.0)
+    middle = np.where(abs(given - middle) > np.pi, given, middle)
+    return phi - 2 * np.pi * np.rint((phi - middle) * (1 - 1e-12) / (2 * np.pi))
 
 
 class RadialMotion(ABC):
@@ -49,6 +71,10 @@ class RadialMotion(ABC):
 
     @abstractmethod
     def time_to_phase(self, phase: Array) -> Array: ...
+
+    @abstractmethod
+    def time_to_radius(self, r: Array) -> Array:
+        """The first time from the state's, zero included, at each radius; NaN if there is none."""
 
     def time_from_pericentre(self, phase: Array) -> Array:
         return self.time_to_phase(phase) - self.time_to_phase(np.zeros((len(phase), 1)))
@@ -161,6 +187,10 @@ class Method(ABC):
 
     # How many orbits to solve at once. With no angles or times to find, a method may want more.
     block_size = light_block_size = ORBITS_PER_BLOCK
+    # Up to this many orbits, their solutions are worth keeping for the next question.
+    most_kept = ORBITS_PER_BLOCK
+    # Whether `error` and `regular` can be far from 0 and True, and so belong in a table.
+    approximate = False
 
     def __init__(self, potential: Description) -> None:
         self.potential = potential

@@ -9,7 +9,6 @@ import numpy as np
 from .._galpy.orbits import COLUMNS
 from ..core.blocks import allocate, run_blocks
 from ..core.jit import Array
-from ..core.lazy import lazy
 from .base import Method, Motion
 
 __all__ = ["Batch", "Broadcast", "Quantities", "find_on_tori", "find_per_orbit"]
@@ -27,6 +26,7 @@ class Batch:
     def __init__(self, method: Method, states: Array, apocentres: Array | None) -> None:
         self.method, self.apocentres = method, apocentres
         self.size, self.phasedim = states.shape
+        self._kept: dict[int, Motion] = {}
         if self.size <= _MOST_COPIED:
             self._states, self._sample = np.array(states, float, order="C"), None
         else:
@@ -54,14 +54,13 @@ class Batch:
         apocentres = None if self.apocentres is None else self.apocentres[rows]
         return self.method.motion(np.require(states, float, ["C", "W"]), apocentres)
 
-    @lazy
-    def _whole(self) -> Motion:
-        return self._solve(slice(None))
-
     def _motion(self, rows: slice) -> Motion:
-        """A batch that is one block keeps its solution for the next question."""
-        whole = rows.start == 0 and rows.stop >= self.size and self.size <= self.method.block_size
-        return self._whole if whole else self._solve(rows)
+        """A batch that is not too large keeps its blocks' solutions for the next question."""
+        first, stop, _ = rows.indices(self.size)
+        whole_block = stop - first == min(self.method.block_size, self.size - first)
+        if self.size > self.method.most_kept or not whole_block:
+            return self._solve(rows)
+        return self._kept.get(first) or self._kept.setdefault(first, self._solve(rows))
 
     def per_orbit(self, count: int, quantities: Quantities, light: bool = False) -> Array:
         """(count, size): several numbers for each orbit. `light` ones need no angles or times."""

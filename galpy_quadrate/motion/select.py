@@ -7,9 +7,10 @@ from .._galpy.description import Description, examine
 from . import closed_form
 from .base import Method
 from .converged import ConvergedMethod, MidplaneMethod
+from .meridional import MeridionalMethod
 from .separable import SeparableMethod
 
-__all__ = ["METHODS", "TOLERANCE", "checked_tolerance", "select_method"]
+__all__ = ["METHODS", "TOLERANCE", "checked_tolerance", "select_method", "select_stepper"]
 
 METHODS = ("converged", *closed_form.METHODS)
 TOLERANCE = 1e-2
@@ -34,15 +35,31 @@ def select_method(
     return examine(pot).derived(_choose, name, planar, checked_tolerance(tolerance), or_midplane)
 
 
+def select_stepper(pot: Any) -> MeridionalMethod:
+    """The method whose motions have `stepped_states`, even in a sphere.
+
+    Steps are smooth in the potential's flattening, and through zero, which a fit needs.
+    """
+    return examine(pot).derived(MeridionalMethod, TOLERANCE)
+
+
 def _choose(
     potential: Description, name: str, planar: bool, tolerance: float, or_midplane: bool
 ) -> Method:
-    if not planar and potential.separated and not potential.separated[1].is_constant:
-        spherical, term = potential.separated
+    spherical, term = potential.separated or (potential, None)
+    if not planar and term is not None and not term.is_constant and spherical.is_spherical:
         return SeparableMethod(potential, _central(spherical, name, planar), term)
-    if not planar and not potential.is_spherical and or_midplane:
+    if planar or potential.is_spherical:
+        return _central(potential, name, planar)
+    if or_midplane and (potential.dim == 2 or potential.barred or potential.lopsided):
         return MidplaneMethod(potential)
-    return _central(potential, name, planar)
+    method = MeridionalMethod(potential, tolerance)
+    if name != "converged":
+        raise ValueError(
+            f"The paper's method {name!r} is for central orbits, and {potential.flattened[0].name} "
+            'is not spherical. Use method="converged", orbit.toPlanar() or sphericalize(pot).'
+        )
+    return method
 
 
 def checked_tolerance(tolerance: Any) -> float:

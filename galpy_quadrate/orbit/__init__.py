@@ -41,15 +41,15 @@ class QuadratedOrbit(Transformable):
     orbit : galpy.orbit.Orbit
         Of any shape, with 3 to 6 phase-space dimensions. Its state is the one at t = 0.
     pot : galpy potential
-        Static, and spherical or a SeparablePotential; for a planar orbit, axisymmetric is enough.
-        It is copied.
+        Static, axisymmetric and symmetric about z = 0, or a SeparablePotential. It is copied.
     method : str, optional
         "converged", or one of the paper's closed forms: "epicyclic", "moment", "moment-4/3",
         "4-point", "8-point" or "perturbed". These take unbound orbits by the best form of Appendix
         B; "one-piece", "two-piece" and "repaired" choose that form, and are otherwise "8-point".
     tolerance : float, optional
         The estimated relative error beyond which an orbit in a flattened potential is stepped and
-        measured. It changes nothing in a sphere.
+        measured. ``inf`` keeps to the formula, which is the quickest, and smooth in the state. It
+        changes nothing in a sphere.
 
     Raises
     ------
@@ -64,6 +64,13 @@ class QuadratedOrbit(Transformable):
     >>> q = QuadratedOrbit(Orbit([1.0, 0.0, 1.2, 0.0, 0.0, 0.0]), KeplerPotential())
     >>> q.e(), q.rap(), q.Tr()
     (0.440000, 2.571429, 14.99332)
+
+    The Sun, in the flattened Milky Way:
+
+    >>> from galpy.potential import MWPotential2014
+    >>> sun = QuadratedOrbit(Orbit(), MWPotential2014)
+    >>> sun.rperi(), sun.rap(), sun.zmax()
+    (7.919, 9.166, 0.1100)
     """
 
     def __init__(
@@ -342,7 +349,8 @@ class QuadratedOrbit(Transformable):
     def m(self, **units: Unpack[Output]) -> Any:
         """The number of radial oscillations for each turn in azimuth.
 
-        eta gains 2 pi while the azimuth in the orbit's plane gains 2 pi / m.
+        eta gains 2 pi while the azimuth in the orbit's plane gains 2 pi / m. In a flattened
+        potential it is Or / abs(Op).
 
         Returns
         -------
@@ -355,7 +363,8 @@ class QuadratedOrbit(Transformable):
     def k(self, **units: Unpack[Output]) -> Any:
         r"""The exponent of the shape.
 
-        It is :math:`\min(2, \kappa^2 / \Omega^2)` on the circular orbit of the same energy.
+        It is :math:`\min(2, \kappa^2 / \Omega^2)` on the circular orbit of the same energy, in the
+        midplane.
 
         Returns
         -------
@@ -366,7 +375,7 @@ class QuadratedOrbit(Transformable):
 
     @documents_units
     def rperi(self, **units: Unpack[Output]) -> Any:
-        """The pericentre.
+        """The pericentre: the least r that the orbit ever reaches.
 
         Returns
         -------
@@ -377,7 +386,7 @@ class QuadratedOrbit(Transformable):
 
     @documents_units
     def rap(self, **units: Unpack[Output]) -> Any:
-        """The apocentre; inf if the orbit is unbound.
+        """The apocentre: the greatest r that the orbit ever reaches, or inf if it is unbound.
 
         Returns
         -------
@@ -457,7 +466,8 @@ class QuadratedOrbit(Transformable):
     def jz(self, **units: Unpack[Output]) -> Any:
         r"""The vertical action.
 
-        It is :math:`L - |L_z|` in a sphere, and :math:`J_\theta` in a SeparablePotential.
+        It is :math:`L - |L_z|` in a sphere, and :math:`J_\theta` in a SeparablePotential. In a
+        flattened potential it follows galpy's actionAngleStaeckel.
 
         Returns
         -------
@@ -616,7 +626,8 @@ class QuadratedOrbit(Transformable):
         """An estimate of each orbit's largest relative error.
 
         In a sphere it covers rperi, rap, Tr, m and J_r + L; for the paper's methods also J_r
-        itself, the deflection and the path.
+        itself, the deflection and the path. In a flattened potential it covers the actions,
+        frequencies and extremes, and is 1 for an orbit that is not `regular`.
 
         Returns
         -------
@@ -657,6 +668,8 @@ class QuadratedOrbit(Transformable):
     @documents_units
     def phase(self, t: Any = 0.0, **units: Unpack[Output]) -> Any:
         """The phase eta, which is not wrapped.
+
+        It passes even multiples of pi at the minima of r, and odd ones at the maxima.
 
         Parameters
         ----------
@@ -720,7 +733,7 @@ class QuadratedOrbit(Transformable):
         float or ndarray
             In Gyr, or natural units. NaN if the orbit never gets there.
         """
-        time = self._along(lambda m, r: central_of(m).time_to_radius(r), (r, "position", "r"))
+        time = self._along(lambda m, r: m.radial.time_to_radius(r), (r, "position", "r"))
         return self._metadata.scales.express(time, "time", units)
 
     @documents_units
@@ -837,14 +850,15 @@ class QuadratedOrbit(Transformable):
         Returns
         -------
         astropy.table.QTable
-            A row for each orbit. It has units if the orbit has `ro` and `vo`.
+            A row for each orbit. It has units if the orbit has `ro` and `vo`. In a flattened
+            potential it also has `error` and `regular`.
         """
         from .summary import summarise
 
         return summarise(self._batch, self._metadata, self._method, units)
 
     def plot(self, *, turns: float = 5, ax: Any = None, **kwargs: Any) -> Any:
-        """Draw each rosette in its own plane, with a pericentre along x.
+        """Draw each rosette in its own plane; or in a flattened potential, z against R.
 
         Parameters
         ----------
@@ -860,6 +874,6 @@ class QuadratedOrbit(Transformable):
         matplotlib.axes.Axes
             The axes, in kpc if the orbit has `ro`.
         """
-        from .rosette import plot_rosettes
+        from .drawing import plot_orbits
 
-        return plot_rosettes(self._batch, self._metadata, turns, ax, kwargs)
+        return plot_orbits(self._batch, self._metadata, turns, ax, kwargs)

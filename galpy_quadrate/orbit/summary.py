@@ -33,12 +33,17 @@ _COLUMNS = {
     "Tr": ("time", "radial period"),
     "bound": ("dimensionless", "whether the orbit has an apocentre"),
 }
+_ACCURACY = {
+    "error": ("dimensionless", "estimate of the largest relative error"),
+    "regular": ("dimensionless", "false if the orbit was found to be resonant or chaotic"),
+}
 
 
-def _row(m: Motion) -> tuple[Array, ...]:
-    r = m.radial
+def _row(m: Motion, approximate: bool) -> tuple[Array, ...]:
+    r, angles = m.radial, m.angles()  # the angles first, as their solution may serve the rest
     shape = (r.e(), r.ell(), r.m(), r.k(), *r.apsides(), m.zmax())
-    return (*shape, *m.actions(), *m.frequencies(), *m.angles(), r.period(), r.bound())
+    accuracy = (m.error(), m.regular()) if approximate else ()
+    return (*shape, *m.actions(), *m.frequencies(), *angles, r.period(), r.bound(), *accuracy)
 
 
 def summarise(batch: Batch, metadata: OrbitMetadata, method: str, units: Output) -> Any:
@@ -46,9 +51,13 @@ def summarise(batch: Batch, metadata: OrbitMetadata, method: str, units: Output)
     if metadata.names is not None:
         table["name"] = np.ravel(metadata.names)
     options: Output = {"quantity": True, **units}
-    values = batch.per_orbit(len(_COLUMNS), _row)
-    for (name, (kind, description)), column in zip(_COLUMNS.items(), values, strict=True):
+    approximate = batch.method.approximate
+    columns = _COLUMNS | _ACCURACY if approximate else _COLUMNS
+    values = batch.per_orbit(len(columns), lambda m: _row(m, approximate))
+    for (name, (kind, description)), column in zip(columns.items(), values, strict=True):
         column = np.ravel(metadata.scales.express(column.reshape(metadata.shape), kind, options))
-        table.add_column(column > 0 if name == "bound" else column, name=name, copy=False)
+        table.add_column(
+            column > 0 if name in ("bound", "regular") else column, name=name, copy=False
+        )
         table[name].info.description = description
     return table

@@ -201,8 +201,9 @@ def test_sums_and_multiples_separate_too():
     total.normalize(0.7)
     q = QuadratedOrbit(Orbit(INCLINED), total)
     assert_allclose(q.state(TIMES[:3]), integrated(INCLINED, total, TIMES[:3]), atol=1e-9)
-    with pytest.raises(ValueError, match="MiyamotoNagaiPotential is not spherical"):
-        QuadratedOrbit(Orbit(INCLINED), OBLATE + potential.MiyamotoNagaiPotential())
+    with_disc = QuadratedOrbit(Orbit(INCLINED), OBLATE + potential.MiyamotoNagaiPotential())
+    with pytest.raises(ValueError, match="no third integral"):
+        with_disc.third_integral()
 
 
 def test_a_narrow_feature_is_not_mistaken_for_a_sphere():

@@ -83,10 +83,12 @@ def test_later_changes_reach_new_objects_only():
 @pytest.mark.parametrize(
     ("pot", "message"),
     [
-        (gp.MWPotential2014, "MiyamotoNagaiPotential is not spherical.*sphericalize"),
-        (gp.LogarithmicHaloPotential(q=1 - 1e-6), "LogarithmicHaloPotential is not spherical"),
-        (gp.TriaxialNFWPotential(b=0.999, c=1.0), "TriaxialNFWPotential is not spherical"),
-        (gp.RotateAndTiltWrapperPotential(pot=NFW, offset=[0, 0, 1e-5]), "not spherical"),
+        (gp.LogarithmicHaloPotential(b=1 - 1e-6), "LogarithmicHaloPotential is not axisymmetric"),
+        (
+            gp.TriaxialNFWPotential(b=0.999, c=1.0),
+            "TriaxialNFWPotential is not axisym.*sphericalize",
+        ),
+        (gp.RotateAndTiltWrapperPotential(pot=NFW, offset=[0, 0, 1e-5]), "not symmetric about z"),
         (NFW + gp.DehnenSmoothWrapperPotential(pot=KEPLER, tform=1e9), "DehnenSmooth.*time-dep"),
         (NFW + gp.DehnenBarPotential(), "DehnenBarPotential is time-dependent"),
         (Growing(), "Growing is time-dependent"),
@@ -97,6 +99,12 @@ def test_later_changes_reach_new_objects_only():
 def test_refused_potentials_are_named(pot, message):
     with pytest.raises(ValueError, match=message):
         QuadratedOrbit(ORBIT, pot)
+
+
+@pytest.mark.parametrize("pot", [gp.MWPotential2014, gp.LogarithmicHaloPotential(q=1 - 1e-6)])
+def test_the_papers_methods_need_a_sphere(pot):
+    with pytest.raises(ValueError, match=r"Potential is not spherical.*sphericalize"):
+        QuadratedOrbit(ORBIT, pot, "8-point")
 
 
 def test_a_planar_orbit_needs_axisymmetry():

@@ -272,6 +272,27 @@ def columns(builder: Any, data: Any, offsets: Any, skip: Any) -> Any:
     """Eight consecutive doubles from each lane's offset + skip: faster than eight gathers."""
     start = builder.gep(data, [skip])
     rows = [builder.load(_address(builder, start, o), align=8) for o in _offsets(builder, offsets)]
+    return _transposed(builder, rows)
+
+
+@_primitive(types.UniTuple(_lanes, 2 * WIDTH))
+def sum_rows(builder: Any, data: Any, offsets: Any, x: Any) -> Any:
+    """Of the 8 x 8 block at each lane's offset: the sum of row n times x^n, then its slope in x."""
+    add, multiply = _arithmetic("fadd"), _arithmetic("fmul")
+    sums, slopes = [], []
+    for i, offset in enumerate(_offsets(builder, offsets)):
+        own, start = _shuffle(builder, x, x, [i] * WIDTH), builder.gep(data, [offset])
+        total = slope = None
+        for n in reversed(range(WIDTH)):
+            row = builder.load(_address(builder, start, _I64(n * WIDTH)), align=8)
+            slope = total if slope is None else add(builder, multiply(builder, slope, own), total)
+            total = row if total is None else add(builder, multiply(builder, total, own), row)
+        sums.append(total)
+        slopes.append(slope)
+    return _transposed(builder, sums) + _transposed(builder, slopes)
+
+
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
     for step in (1, 2, 4):
         low = [i if not i & step else WIDTH + (i ^ step) for i in range(WIDTH)]
         high = [i ^ step if not i & step else WIDTH + i for i in range(WIDTH)]

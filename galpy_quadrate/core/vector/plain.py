@@ -106,6 +106,14 @@ def columns(data: Any, offsets: Any, skip: int) -> tuple[Vector, ...]:
     return tuple(gather(data, offsets + skip + n) for n in range(WIDTH))
 
 
+def sum_rows(data: Any, offsets: Any, x: Any) -> tuple[Vector, ...]:
+    block = np.array([columns(data, offsets, n * WIDTH) for n in range(WIDTH)])
+    series = (block, np.polynomial.polynomial.polyder(block))
+    return tuple(
+        spread(row) for c in series for row in np.polynomial.polynomial.polyval(x, c, False)
+    )
+
+
 def power_of_two(exponent: Any) -> Vector:
     return spread(np.exp2(exponent))
 
@@ -116,3 +124,30 @@ def exponent_of(a: Any) -> Vector:
 
 def polynomial(coefficients: list[float]) -> Callable[[Any], Vector]:
     return lambda x: spread(np.polyval(coefficients[::-1], x))
+
+
+class Record:
+    """What `records.viewer` gives, on one element of a structured array."""
+
+    def __init__(self, fields: Any) -> None:
+        vars(self)["_fields"] = fields
+
+    def __getattr__(self, name: str) -> Any:
+        field = self._fields[name]
+        return (
+            Record(field) if field.dtype.names else Rows(field) if field.ndim > 1 else spread(field)
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._fields[name] = value
+
+
+class Rows:
+    def __init__(self, rows: Any) -> None:
+        self._rows = rows
+
+    def __getitem__(self, index: Any) -> Any:
+        return Rows(self._rows[index]) if isinstance(index, slice) else spread(self._rows[index])
+
+    def __setitem__(self, index: int, value: Any) -> None:
+        self._rows[index] = value

@@ -37,7 +37,7 @@ class MidplaneMethod(ConvergedMethod):
 
     def _require_zero(self, vertical: Array) -> None:
         if np.any(vertical, where=np.isfinite(vertical)):
-            self.potential.require_central(planar=False)
+            self.potential.require_axisymmetric()
 
     def motion(self, states: Array, apocentres: Array | None = None) -> Motion:
         self._require_zero(states[:, 3:5])

@@ -11,7 +11,7 @@ from ...core.jit import Array
 from ...core.lazy import lazy
 from ...core.radial.geometry import Planes
 from ...potentials.polar_term import PolarTerm
-from ..base import Method, Motion, Tori, Triple
+from ..base import Method, Motion, Tori, Triple, in_range_of, wrapped
 from ..central import CentralMotion, central_of
 from ..converged import MidplaneMethod
 from .polar import PolarMotion
@@ -23,6 +23,8 @@ _OFF_AXIS = 1e-20  # the angle from the axis that stands in for none
 
 def third_integral(motion: Motion, term: PolarTerm | None) -> Array:
     """I = h^2 + 2 B(theta)."""
+    if not isinstance(motion, CentralMotion | SeparableMotion):
+        raise ValueError("This potential has no third integral in closed form. Use jz().")
     return motion.L**2 + (0.0 if term is None else 2 * term(motion.states[:, 3] / motion.radius))
 
 
@@ -113,7 +115,7 @@ class SeparableMotion(Motion):
         flat = polar.rate / polar.precession * azimuthal
         vertical = np.where(polar.well.width == 0, flat, polar.angle + polar.rate * lag)
         vertical = np.where(polar.has_frequency, vertical, np.nan)
-        return self.radial.angles()[0], _wrapped(azimuthal), _wrapped(vertical)
+        return self.radial.angles()[0], wrapped(azimuthal), wrapped(vertical)
 
     def deflection(self) -> Array:
         """The angle between the two asymptotic velocities, from 0 to pi."""
@@ -131,12 +133,7 @@ class SeparableMotion(Motion):
         points = self.radial.at_time(t + time[:, None])
         r, outward = points.radius, points.radial_speed
         mu, sine, climb, gain = self._polar.after(points.azimuth - azimuth[:, None])
-        # Stay in the range that the start was given in: about 0, or else about pi or itself.
-        given = self.states[:, 5:]
-        middle = np.where(given > np.pi, np.pi, 0.0)
-        middle = np.where(abs(given - middle) > np.pi, given, middle)
-        phi = self._phi[:, None] + gain
-        phi -= 2 * np.pi * np.rint((phi - middle) * (1 - 1e-12) / (2 * np.pi))
+        phi = in_range_of(self.states[:, 5:], self._phi[:, None] + gain)
         vR, vz = outward * sine - climb * mu / r, outward * mu + climb * sine / r
         vT = self._polar.well.Lz[:, None] / (r * sine)
         states = np.stack([r * sine, vR, vT, r * mu, vz, phi], axis=-1)
@@ -150,8 +147,3 @@ class SeparableMotion(Motion):
         eta = self.radial.phase_at(t + self.radial.start()[0][:, None])
         directions = planes.directions(-eta.reshape(-1, 1)).reshape(*t.shape, 3)
         return self.radial.e()[:, None, None] * directions
-
-
-def _wrapped(angle: Array) -> Array:
-    angle = angle % (2 * np.pi)
-    return np.where(angle == 2 * np.pi, 0.0, angle)

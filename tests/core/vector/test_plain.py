@@ -34,6 +34,7 @@ EXPRESSIONS = [
     "load(data, 3)",
     "gather(data, n)",
     "columns(data, n, 2)[0] + 100 * columns(data, n, 2)[3] + 1e4 * columns(data, n, 2)[7]",
+    *(f"sum_rows(data, 0.0 * n, n)[{column}]" for column in (0, 5, 8, 15)),
     "power_of_two(40.0 * n - 1000.0)",
     "exponent_of((n + 0.01) * (n + 1.0))",
     "cubic(n)",

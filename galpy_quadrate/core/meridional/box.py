@@ -1,0 +1,226 @@
+"""Chooses each orbit's coordinates, and samples the potential once on a box around the orbit."""
+
+import math
+
+import numpy as np
+from numpy.polynomial.chebyshev import cheb2poly, chebpts1, chebpts2, chebvander
+
+from ..jit import Array, helper, inlined
+from ..vector.elementary import exp, log_parts
+from ..vector.lanes import WIDTH, Lanes, first, larger, smaller, spread, sqrt, where, with_sign
+from .algebra import transform
+from .layout import X_TERMS, Y_TERMS, Star, Torus, Workspace
+from .lookup import LEAST_R2, field_at, locate, potential_in
+from .wells import height_of, radial_speed2, radial_step, vertical_step
+
+# Of a positive focus. It keeps x finite on the axis, yet leaves it close to ln r in a cusp.
+_OFFSET = 0.05
+# Heights below this, relative to r, are scaled up to it: rounding grows as 1 / height^2.
+_LEAST_HEIGHT = 5e-5
+_SETTLED = 0.03  # the last step in a search for the orbit's reach, relative to that reach
+
+_X_NODES, _Y_NODES = chebpts1(X_TERMS), chebpts2(Y_TERMS)
+_HEIGHTS = height_of(_Y_NODES)
+
+
+def _to_powers(nodes: Array) -> Array:
+    size = len(nodes)
+    powers = [np.pad(cheb2poly(np.eye(size)[n]), (0, size - n - 1)) for n in range(size)]
+    return np.transpose(powers) @ np.linalg.inv(chebvander(nodes, size - 1))
+
+
+_X_FIT, _Y_FIT = (
+    np.ascontiguousarray(_to_powers(_X_NODES)),
+    np.ascontiguousarray(_to_powers(_Y_NODES)),
+)
+
+
+@helper
+def _look(cells: Array, work: Workspace, big_r2: Lanes, z2: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    field = field_at(cells, big_r2, z2)
+    _note_missing(work, field[0], big_r2 + z2)
+    return field
+
+
+@inlined
+def _note_missing(work: Workspace, value: Lanes, r2: Lanes) -> None:
+    work.missing = where((value == value) | (work.missing == work.missing), work.missing, r2)
+
+
+@helper
+def choose_box(cells: Array, torus: Torus, work: Workspace) -> None:
+    """From the star's cylindrical state: its energy, coordinates and reach, and the box."""
+    star = work.star
+    work.missing = math.nan
+    big_r2, r2 = star.big_r * star.big_r, star.big_r * star.big_r + star.z * star.z
+    _, _, stiffness = _look(cells, work, big_r2, star.z * star.z)
+    height2 = (star.z * star.z + star.v_z * star.v_z / abs(stiffness)) / r2
+    star.lift = torus.lift = larger(_LEAST_HEIGHT / sqrt(height2), 1.0)
+    star.z, star.v_z = star.z * star.lift, star.v_z * star.lift
+    star.potential = _look(cells, work, big_r2, star.z * star.z)[0]
+    speed2 = star.v_r * star.v_r + star.v_t * star.v_t + star.v_z * star.v_z
+    torus.energy, torus.momentum = star.potential + 0.5 * speed2, star.big_r * star.v_t
+
+    # Start from spherical coordinates.
+    torus.focus = torus.offset = 0.0
+    _place(torus, star)
+    work.x_low = work.x_high = star.x
+    spin2 = torus.momentum * torus.momentum
+    work.y_high = 2.0 * star.y_kinetic / (2.0 * star.y_kinetic + spin2)
+    for attempt in range(3):
+        _find_reach(cells, torus, work)
+        if attempt < 2:
+            inner, outer = exp(2.0 * work.x_low), exp(2.0 * work.x_high)
+            inner, outer = inner - torus.offset, outer - torus.offset
+            _refocus(cells, torus, work, inner, outer)
+            _place(torus, star)
+            work.x_low = _half_log(larger(inner, 0.0) + torus.offset)
+            work.x_high = _half_log(outer + torus.offset)
+
+    # The mean field's turning points, and the orbit's corners, lie a little beyond the reach.
+    margin = 0.1 * (0.5 * (work.x_high - work.x_low)) + 0.01 + 0.06 * work.y_high
+    low = larger(work.x_low - margin, _least_x(torus))
+    torus.x_middle = 0.5 * (work.x_high + margin + low)
+    torus.x_half = torus.x_middle - low
+    torus.y_top = work.y_high * 1.3 / (1.0 + 0.3 * work.y_high)
+
+
+@inlined
+def _half_log(w: Lanes) -> Lanes:
+    high, low = log_parts(w)
+    return 0.5 * (high + low) + 0.0 * w
+
+
+@inlined
+def _least_x(torus: Torus) -> Lanes:
+    """The axis, or in oblate coordinates a little outside the focal ring."""
+    return _half_log(larger(larger(torus.offset, -1.05 * torus.focus), LEAST_R2))
+
+
+@helper
+def _place(torus: Torus, star: Star) -> None:
+    focus, big_r2, z2 = torus.focus, star.big_r * star.big_r, star.z * star.z
+    beyond = big_r2 + z2 - focus
+    clock = sqrt(beyond * beyond + 4.0 * focus * big_r2)
+    a = where(beyond > 0.0, 0.5 * (beyond + clock), 2.0 * focus * big_r2 / (clock - beyond))
+    y = z2 / (a + focus)
+    b = where(y < 0.5, 1.0 - y, big_r2 / a)
+    along, across = sqrt((a + focus) * b), with_sign(sqrt(a * y), star.z)
+    pu, pv = along * star.v_r + across * star.v_z, along * star.v_z - across * star.v_r
+    star.w, star.y, star.rising = a + torus.offset, y, pv
+    star.x = _half_log(star.w)
+    star.x_rate = sqrt(a * (a + focus)) * pu / star.w
+    star.y_rate = 2.0 * with_sign(sqrt(y * b), star.z) * pv
+    star.x_kinetic = 0.5 * (pu * pu + focus * b * star.v_t * star.v_t)
+    star.y_kinetic = 0.5 * (pv * pv + a * y * star.v_t * star.v_t)
+
+
+@helper
+def _mixed(cells: Array, torus: Torus, work: Workspace, a: Lanes, y: Lanes) -> tuple[Lanes, ...]:
+    """F, and its slopes with respect to A, y and the focus."""
+    focus, b = torus.focus, 1.0 - y
+    potential, radial, vertical = _look(cells, work, a * b, (a + focus) * y)
+    depth, half_clock = potential - torus.energy, 0.5 * (a + focus * b)
+    return (
+        2.0 * half_clock * depth,
+        depth + half_clock * (radial * b + vertical * y),
+        half_clock * (vertical * (a + focus) - radial * a) - focus * depth,
+        b * depth + half_clock * vertical * y,
+    )
+
+
+@helper
+def _find_reach(cells: Array, torus: Torus, work: Workspace) -> None:
+    """Improve the turning points along the two coordinate lines through the star."""
+    star, spin2 = work.star, torus.momentum * torus.momentum
+    own, own_slope, _, _ = _mixed(cells, torus, work, star.w - torus.offset, star.y)
+    own_slope = 2.0 * (own_slope - own / star.w)  # of F / w in x
+    least = _least_x(torus)
+    for side in range(-1, 2, 2):
+        x, allowed = larger(work.x_low, least) if side < 0 else work.x_high, star.x
+        active = x == x
+        for _ in range(20):
+            inverse = exp(-2.0 * x)
+            f, slope, _, _ = _mixed(cells, torus, work, 1.0 / inverse - torus.offset, star.y)
+            slope = 2.0 * (slope - f * inverse)
+            bend = where(abs(x - star.x) > 1e-4, (slope - own_slope) / (x - star.x), 0.0)
+            speed2 = radial_speed2(
+                torus, star.x_kinetic + own, spin2, inverse, (f * inverse, slope, bend)
+            )
+            trial, allowed = radial_step(x, allowed, speed2, side, least)
+            moving = abs(trial - x) > _SETTLED * (abs(trial - star.x) + 0.02)
+            x, active = where(active, trial, x), active & moving
+            if first(active) == WIDTH:
+                break
+        if side < 0:
+            work.x_low = smaller(x, star.x)
+        else:
+            work.x_high = larger(x, star.x)
+
+    y, active = larger(work.y_high, star.y), star.y == star.y
+    for _ in range(20):
+        f, _, slope, _ = _mixed(cells, torus, work, star.w - torus.offset, y)
+        trial = larger(vertical_step(y, star.y_kinetic + (own - f), slope, spin2), star.y)
+        moving = abs(trial - y) > _SETTLED * trial
+        y, active = where(active, trial, y), active & moving
+        if first(active) == WIDTH:
+            break
+    work.y_high = y
+
+
+@helper
+def _refocus(cells: Array, torus: Torus, work: Workspace, inner: Lanes, outer: Lanes) -> None:
+    """Newton's steps to the focus at which F's lowest mixed term over the orbit vanishes."""
+    middle, half = 0.5 * (work.x_high + work.x_low), 0.5 * (work.x_high - work.x_low)
+    spread_x = sqrt(0.5 * half * half + 1e-3)
+    near = larger(exp(2.0 * (middle - spread_x)) - torus.offset, 0.0)
+    far = exp(2.0 * (middle + spread_x)) - torus.offset
+    active = near == near
+    for _ in range(4):
+        mixed = slope = spread(0.0)
+        for corner in range(4):
+            y = work.y_high * (0.5 + (0.5**1.5 if corner & 1 else -(0.5**1.5)))
+            f, _, _, by_focus = _mixed(cells, torus, work, far if corner & 2 else near, y)
+            sign = 1.0 if corner == 0 or corner == 3 else -1.0
+            mixed, slope = mixed + sign * f, slope + sign * by_focus
+        # Over a small orbit the term is (A + focus) times a linear function of the focus.
+        scale = sqrt(near * far) + torus.focus
+        slope -= mixed / (0.5 * (near + far) + torus.focus)
+        # In a harmonic core any focus will do, and the slope vanishes.
+        floor = 1e-3 * abs(mixed) / (far + torus.focus) + 1e-300
+        focus = torus.focus - mixed / with_sign(abs(slope) + floor, slope)
+        focus = smaller(larger(focus, -0.5 * inner), 4.0 * (outer + abs(torus.focus)))
+        moving = abs(focus - torus.focus) > 0.2 * scale
+        torus.focus, active = where(active, focus, torus.focus), active & moving
+        if first(active) == WIDTH:
+            break
+    torus.offset = _OFFSET * larger(torus.focus, 0.0)
+
+
+@helper
+def sample_box(cells: Array, torus: Torus, work: Workspace) -> None:
+    """Fit `plane` and `above`."""
+    focus, spare = torus.focus, work.spare
+    plane, line, halfway = spare[4 * Y_TERMS :], spare[3 * Y_TERMS :], spare[6 * Y_TERMS :]
+    for i in range(X_TERMS):
+        w = exp(2.0 * (torus.x_middle + torus.x_half * _X_NODES[i]))
+        a, inverse = w - torus.offset, 1.0 / w
+        # All the places first: then neither loop waits for its own results.
+        for j in range(Y_TERMS):
+            y = torus.y_top * _HEIGHTS[j]
+            r2 = larger(a + focus * y, LEAST_R2)
+            spare[3 * j], spare[3 * j + 1], spare[3 * j + 2] = locate(
+                r2, sqrt((a + focus) * y / r2)
+            )
+        for j in range(Y_TERMS):
+            y = torus.y_top * _HEIGHTS[j]
+            potential = potential_in(cells, spare[3 * j], spare[3 * j + 1], spare[3 * j + 2])
+            _note_missing(work, potential, a + focus * y)
+            line[j] = (potential - torus.energy) * ((a + focus * (1.0 - y)) * inverse)
+        plane[i] = line[0]
+        for j in range(Y_TERMS):
+            line[j] -= plane[i]
+        transform(halfway[i:], X_TERMS, _Y_FIT, line, Y_TERMS)
+    transform(work.plane, 1, _X_FIT, plane, X_TERMS)
+    for j in range(Y_TERMS):
+        transform(work.above[j:], Y_TERMS, _X_FIT, halfway[j * X_TERMS :], X_TERMS)

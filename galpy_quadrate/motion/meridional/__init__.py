@@ -1,0 +1,33 @@
+"""Orbits in a flattened potential: by formula where that holds, and stepped where it does not."""
+
+from ..._galpy.description import Description
+from ...core import Array
+from ...core.meridional.table import MeridionalTable
+from ..base import Method, Tori
+from .orbits import MeridionalMotion
+from .tori import MeridionalTori
+
+__all__ = ["MeridionalMethod"]
+
+
+class MeridionalMethod(Method):
+    """For a potential that is axisymmetric and symmetric about z = 0."""
+
+    # Stepping takes a millisecond, and what it finds only some 300 bytes.
+    most_kept = 250_000
+    approximate = True
+
+    def __init__(self, potential: Description, tolerance: float) -> None:
+        potential.require_axisymmetric()
+        super().__init__(potential)
+        self._tolerance, self._table = tolerance, potential.derived(_tabulate)
+
+    def motion(self, states: Array, apocentres: Array | None = None) -> MeridionalMotion:
+        return MeridionalMotion(self.potential, self._table, self._tolerance, states)
+
+    def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
+        return MeridionalTori(self.potential, self._table, self._tolerance, jr, jphi, jz)
+
+
+def _tabulate(potential: Description) -> MeridionalTable:
+    return MeridionalTable(potential.circular_speed2, potential.flattened_forces)

@@ -1,0 +1,95 @@
+"""Bound orbits that leave the plane: the formula, and stepping for those beyond a tolerance."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core import Array
+from ...core.lazy import lazy
+from ...core.meridional.formula import ACTIONS, ANGLES, EXTREMES
+from ...core.meridional.orbits import Formula
+from ...core.meridional.section import Measured, measure_orbits
+from ...core.meridional.table import MeridionalTable
+from ...core.meridional.walkers import cartesian, cylindrical
+from ...core.vector.lanes import WIDTH
+
+__all__ = ["BoundOrbits", "goal_for", "states_on_tori"]
+
+_STAGES = dict.fromkeys(("rperi", "rap", "zmax"), EXTREMES) | dict.fromkeys(
+    ("wr", "wp", "wz"), ANGLES
+)
+# A formula that is thought better than this still stands if stepping cannot improve on it.
+_TRUSTED = 1e-2
+
+
+def goal_for(tolerance: float) -> float:
+    """The error to which an orbit that is stepped at all is measured."""
+    return min(tolerance, _TRUSTED) / 4
+
+
+class BoundOrbits:
+    """Finite states with R >= 0 and phi = 0."""
+
+    def __init__(self, table: MeridionalTable, tolerance: float, states: Array) -> None:
+        self._table, self._tolerance, self._states = table, tolerance, states
+        self._solved: tuple[int, Formula] | None = None
+
+    def _formula(self, stage: int) -> Formula:
+        solved = self._solved
+        if solved is None or solved[0] < stage:
+            solved = self._solved = stage, Formula(self._table, self._states, stage)
+        return solved[1]
+
+    @lazy
+    def stepped(self) -> Any:
+        """Which are beyond the tolerance, or have no formula at all."""
+        return ~(self._formula(ACTIONS)["error"] <= self._tolerance)
+
+    @lazy
+    def _measured(self) -> tuple[Any, Measured]:
+        rows = np.flatnonzero(self.stepped)
+        measured = measure_orbits(self._table, self._states[rows], goal_for(self._tolerance))
+        better = ~(self._formula(ACTIONS)["error"][rows] < np.minimum(measured.error, _TRUSTED))
+        return rows[better], Measured(*np.array(measured)[:, better])
+
+    def get(self, *names: str) -> Array:
+        """Rows of the fields of Measured."""
+        formula = self._formula(max(_STAGES.get(name, ACTIONS) for name in names))
+        values = np.array([formula[name] for name in names])
+        if self.stepped.any():
+            rows, measured = self._measured
+            values[:, rows] = [getattr(measured, name) for name in names]
+        return values
+
+    def by_formula(self, t: Array) -> Array:
+        """(n, nt, 6) states; NaN for the orbits that are stepped."""
+        out, rows = np.full((*t.shape, 6), np.nan), np.flatnonzero(~self.stepped)
+        states, t = self._states[rows], np.pad(t[rows], ((0, 0), (1, 0)))
+        if len(rows):
+            found, frequency = states_on_tori(self._table, states, times=t)
+            # The map from angles is the inverse of that to them only to first order in W. What
+            # it misses at t = 0 is added, and fades within a radian of the radial angle.
+            position, velocity = cartesian(found)
+            fade = np.exp(-((frequency[:, None] * t[:, 1:]) ** 2))[..., None]
+            ends = zip(cartesian(states), (position, velocity), strict=True)
+            found = cylindrical(*(own[:, 1:] + fade * (x - own[:, 0])[:, None] for x, own in ends))
+            out[rows] = found
+        return out
+
+
+def states_on_tori(
+    table: MeridionalTable, states: Array, angles: Array | None = None, times: Array | None = None
+) -> tuple[Array, Array]:
+    """By the formula, at (n, nt, 3) angles or at (n, nt) times from each state; and each Or."""
+    given = angles if times is None else times[..., None]
+    assert given is not None
+    # A few orbits would leave most lanes idle, so each is shared out among eight.
+    count, copies = given.shape[1], WIDTH if len(states) < 4 * WIDTH else 1
+    given = np.pad(given, ((0, 0), (0, -count % copies), (0, 0)))
+    given = given.reshape(len(states) * copies, -1, given.shape[2])
+    formula = Formula(table, np.repeat(states, copies, axis=0), ANGLES, with_tori=True)
+    if times is not None:
+        start, rate = ([formula[n + axis] for axis in "rpz"] for n in "wO")
+        given = np.transpose(start)[:, None] + np.transpose(rate)[:, None] * given
+    found = formula.states(given).reshape(len(states), -1, 6)[:, :count]
+    return found, formula["Or"][::copies]
