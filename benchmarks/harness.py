@@ -50,7 +50,7 @@ def seconds(function, budget=0.5):
 
 
 def duration(value):
-    unit, scale = ("ms", 1e3) if value >= 1e-3 else ("us", 1e6)
+    unit, scale = ("s", 1) if value >= 1 else ("ms", 1e3) if value >= 1e-3 else ("us", 1e6)
     return f"{float(f'{value * scale:.3g}'):g} {unit}"
 
 
