@@ -7,6 +7,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from galpy.orbit import Orbit
 from galpy.potential import (
+    DehnenBarPotential,
     IsochronePotential,
     KeplerPotential,
     MWPotential2014,
@@ -247,7 +248,8 @@ def test_draws_without_a_distance_are_left_out_and_said_so():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"pot": MWPotential2014}, "sphericalize"),
+        ({"pot": MWPotential2014 + DehnenBarPotential()}, "DehnenBarPotential"),
+        ({"tolerance": -1}, "tolerance"),
         ({"pot": NFWPotential(ro=9.0), "ro": 8.0}, "same ro and vo"),
         ({"samples": -1}, "whole number"),
         ({"ro": -8.0}, "positive ro"),

@@ -85,6 +85,24 @@ def test_the_options_that_overrule_the_reader(run, refusal):
     assert (result.status, result.err, printed(result.out)["bound"][0]) == (0, "", "no")
 
 
+def test_a_flattened_galaxy_with_samples_and_a_figure(run):
+    result = run("orbits Pal5 M4 --flattened --tolerance 0.02 --samples 5 -o a.fits --plot a.png")
+    assert (result.status, result.err) == (0, "")
+    assert "# Potential: MWPotential2014 (halo = 1)" in result.out
+    expected = orbit_table(["Pal5", "M4"], gp.MWPotential2014, 5, tolerance=0.02)
+    assert printed(result.out).colnames[-3:] == ["error", "regular", "regular_fraction"]
+    np.testing.assert_allclose(Table.read("a.fits")["zmax_p50"], expected["zmax_p50"].value)
+    assert np.ptp(plt.imread("a.png")) == 1
+
+
+def test_a_published_model_has_its_own_sun(run):
+    result = run("orbits Pal5 --potential Irrgang13II")
+    assert (result.status, result.err) == (0, "")
+    assert "ro = 8.35 kpc, vo = 240.4 km/s" in result.out
+    expected = orbit_table("Pal5", gp.mwpotentials.Irrgang13II)["rperi"].value
+    np.testing.assert_allclose(printed(result.out)["rperi"], expected, rtol=6e-4)
+
+
 def test_flattened_changes_no_spherical_potential_and_says_so(run):
     result = run("orbits Draco --flattened --potential nfw")
     assert "this potential is spherical" in result.err

@@ -36,7 +36,8 @@ def run(options: argparse.Namespace) -> int:
         table = orbit_table(
             catalog, pot, options.samples, options.seed, tolerance=options.tolerance, **sun
         )
-    table.meta["potential"] = choice.describe() + (", the default" * (not options.potential))
+    by_default = not (options.potential or options.flattened)
+    table.meta["potential"] = choice.describe() + ", the default" * by_default
     report = Report(**table.meta["report"])
     flattened = "regular" in table.colnames
     if options.flattened and not flattened:
