@@ -72,23 +72,23 @@ def timers(pot, scale):
     if isinstance(pot, NFWPotential):
         unseen = (NFWPotential(amp=13.9, a=2 + 1e-9 * i) for i in itertools.count())
         first = one_by_one(lambda orbit, t: QuadratedOrbit(orbit, next(unseen)).state(t), 10, 100)
-        results["The same in a new potential | dop853_c"] = first, single
+        results["One orbit in a new potential | dop853_c"] = first, single
     return results
 
 
-def cell(pair, scale):
+def cell(job, pair, scale):
     """Medians of turns taken side by side, since a shared machine's speed drifts."""
     turns = np.array([[timer() for timer in pair] for _ in range(2 + int(10 * scale))])[1:]
     ours, ratio = np.median(turns[:, 0]), np.median(turns[:, 1] / turns[:, 0])
-    if ratio < 1:
-        return f"{duration(ours)}, {1 / ratio:.2g}x slower"
-    return f"{duration(ours)}, {float(f'{ratio:.2g}'):,g}x"
+    gain = f"{1 / ratio:.2g}x slower" if ratio < 1 else f"{float(f'{ratio:.2g}'):,g}x"
+    # The batches' times are in the other tables.
+    return f"{gain} ({duration(ours)})" if job.startswith("One orbit") else gain
 
 
 def compare(scale):
     results = [timers(pot, scale) for pot in POTENTIALS.values()]
     rows = [
-        [*job.split(" | "), *(cell(each[job], scale) if job in each else "" for each in results)]
+        [*job.split(" | "), *(cell(job, r[job], scale) if job in r else "" for r in results)]
         for job in results[0]
     ]
-    print_table("Our time per orbit, and the gain", ["Job", "Against", *POTENTIALS], rows)
+    print_table("The gain in speed", ["Job", "Against", *POTENTIALS], rows)

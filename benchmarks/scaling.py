@@ -85,15 +85,16 @@ def growth(states):
     os.environ["OMP_NUM_THREADS"] = "1"
     staeckel = actionAngleStaeckel(pot=NFW, delta=1e-6, c=True)
     cases = [("actionAngleQuadrate", FINDER, size) for size in (3e5, 3e6, 3e7)]
-    rows = []
+    rows, first = [], {}
     for name, finder, size in [*cases, ("galpy Staeckel, C", staeckel, 3e5)]:
         columns = [np.resize(column, int(size)) for column in states.T[:5]]
         Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
         before, started = megabytes("VmRSS"), time.perf_counter()
         output = sum(action.nbytes for action in finder(*columns)) / 1e6
         elapsed, extra = time.perf_counter() - started, megabytes("VmHWM") - before - output
-        rows.append([name, f"{size:,.0f}", duration(elapsed / size), f"{max(extra, 0):.0f} MB"])
-    header = ["Finder", "Orbits", "Per orbit", "Memory beyond input and output"]
+        relative = elapsed / size / first.setdefault(name, elapsed / size)
+        rows.append([name, f"{size:,.0f}", f"{relative:.2f}", f"{max(extra, 0):.0f} MB"])
+    header = ["Finder", "Orbits", "Relative time per orbit", "Memory beyond input and output"]
     print_table("Actions of many orbits, on one thread", header, rows)
 
 

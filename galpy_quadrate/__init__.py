@@ -1,4 +1,4 @@
-"""Analytic orbits in any spherical galpy potential, after Lynden-Bell & Jin (2008)."""
+"""Orbits as formulas in axisymmetric galpy potentials, after Lynden-Bell & Jin (2008)."""
 
 from typing import Any
 

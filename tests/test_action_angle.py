@@ -135,6 +135,15 @@ def test_round_trip(pot):
     assert separation(round_trip(states, pot), states).max() < 1e-9
 
 
+def test_tori_on_either_side_of_a_ring():
+    pot = NFW + gp.RingPotential(amp=0.05, a=0.2)
+    R, vR = np.array([0.05, 0.6, 1.0, 3.0]), np.array([0.02, 0.05, 0.2, 0.1])
+    vT = 0.9 * np.array([pot.vcirc(r) for r in R])
+    found = actionAngleQuadrate(pot=pot).actionsFreqsAngles(Orbit(np.c_[R, vR, vT, 0 * R]))
+    back = actionAngleQuadrateInverse(pot=pot)(*found[:3], *found[6:])
+    np.testing.assert_allclose(back[:3], [R, vR, vT], atol=1e-7)
+
+
 def test_round_trip_across_a_shell():
     pot = gp.SphericalShellPotential(amp=1.0, a=1.0) + KEPLER
     states = random_states(pot, 1 + np.geomspace(3e-3, 10, 200), seed=3, radii=(0.99, 1.01))

@@ -84,7 +84,8 @@ class Description:
     def profile(self) -> Profile:
         """The table of its force in the midplane."""
         sparing = not all(part.is_quick for part in self.parts)
-        return Profile(self.circular_speed2, self.domain, sparing)
+        noise = max(part.noise for part in self.parts) if sparing else 0.0
+        return Profile(self.circular_speed2, self.domain, sparing, noise=noise)
 
     @lazy
     def in_space(self) -> "Description":

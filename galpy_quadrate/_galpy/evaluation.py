@@ -74,11 +74,17 @@ class Part:
     def __init__(self, amplitude: float, pot: Any) -> None:
         self.amplitude, self.pot, self.name = amplitude, pot, name_of(pot)
         self.domain, self.is_stock = domain(pot), is_stock(pot)
-        self.is_series = _holds_series(pot)
+        self.is_series = _holds(pot, _SERIES)
         self.suits_c = self.is_stock and pot.dim == 3 and pot.hasC and _gains_by_c(pot)
         # A short formula of galpy's, which is quick at every radius.
         self.is_quick = self.is_stock and pot.hasC and not (self.is_series or wrapped(pot))
         self._agrees: dict[str, bool] = {}
+
+    @property
+    def noise(self) -> float:
+        """The relative error of a force that is SciPy's quadrature across a singularity."""
+        rough = not self.is_quick and _holds(self.pot, gp.AnyAxisymmetricRazorThinDiskPotential)
+        return 1e-7 if rough else 0.0
 
     def evaluate(
         self, quantity: str, R: Array, z: Any = 0.0, phi: Any = 0.0, t: Any = 0.0
@@ -167,14 +173,14 @@ class Part:
         return values
 
 
-def _holds_series(pot: Any) -> bool:
-    return isinstance(pot, _SERIES) or any(map(_holds_series, wrapped(pot)))
+def _holds(pot: Any, kinds: Any) -> bool:
+    return isinstance(pot, kinds) or any(_holds(inner, kinds) for inner in wrapped(pot))
 
 
 def _gains_by_c(pot: Any) -> bool:
     if isinstance(pot, gp.PowerSphericalPotentialwCutoff):
         return pot.alpha > 2  # SciPy's 1F1 then takes a time that grows as r^2
-    return _holds_series(pot) and all(map(_cannot_abort, wrapped(pot)))
+    return _holds(pot, _SERIES) and all(map(_cannot_abort, wrapped(pot)))
 
 
 def _cannot_abort(pot: Any) -> bool:

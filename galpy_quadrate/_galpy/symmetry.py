@@ -115,6 +115,8 @@ def _own_times(held: list[Any]) -> Array:
 def is_spherical(part: Part) -> bool:
     if part.pot.dim == 2 or sees_only_the_radius(part):
         return part.pot.dim == 3
+    if _is_ferrers(part):
+        return False
     # One of galpy's short formulas has no local feature, nor a term in z alone.
     r = _FEW_RADII if part.is_quick else probe_radii(part.domain, 25)
     R, z = r * _WITH_LEVEL[0], r * _WITH_LEVEL[1]
@@ -139,7 +141,7 @@ def looks_spherical(part: Part) -> bool:
 def sees_only_the_radius(part: Part) -> bool:
     """Whether its forces are made from a function of r alone."""
     pot = part.pot
-    if part.is_stock and isinstance(pot, gp.FerrersPotential):  # too rough to probe
+    if _is_ferrers(part):
         return pot._b == pot._c == 1
     return isinstance(pot, SphericalPotential) and all(
         getattr(getattr(pot, name, None), "__func__", None)
@@ -152,6 +154,11 @@ def sees_only_the_radius(part: Part) -> bool:
             "_zforce_nodecorator",
         )
     )
+
+
+def _is_ferrers(part: Part) -> bool:
+    """Its integrals are too rough to probe for a sphere, and its axes tell."""
+    return part.is_stock and isinstance(part.pot, gp.FerrersPotential)
 
 
 def is_axisymmetric(part: Part, in_midplane: bool = False) -> bool:

@@ -27,6 +27,7 @@ _KINDS = ("monopole", "midplane")
 _DEGREE = 9
 # The relative error of the spline, and of the average over directions, that calls for more samples.
 _ROUGH, _BLURRED = 1e-4, 1e-3
+_CANCELLED = 1e-11
 # Radii that stand in for 0 and infinity.
 _LEAST, _MOST = 1e-100, 1e100
 
@@ -221,7 +222,12 @@ class _Average:
         )
 
     def _sample(self) -> None:
-        self.g = g = self.of("g", self.x)
+        g = self.of("g", self.x)
+        # Some of galpy's formulas overflow far beyond their scale, where a power law will do.
+        if self._part.is_stock and (lost := self.x[~np.isfinite(g) & (abs(self.x) > 5)]).size:
+            inner, outer = lost[lost < 0].max(initial=-np.inf), lost[lost > 0].min(initial=np.inf)
+            self.x, g = (a[(self.x > inner) & (self.x < outer)] for a in (self.x, g))
+        self.g = g
         if not np.isfinite(g).all():
             raise ValueError(
                 f"The force of {self._part.name} is not finite at r = "
@@ -295,5 +301,8 @@ class _Average:
                 for name, factor in factors.items()
                 if np.any(factor)
             )
-            averages.append(np.sum(values * weight, axis=1))
+            mean = np.sum(values * weight, axis=1)
+            if self._barred or self._lopsided:  # a pure harmonic leaves only rounding
+                mean[abs(mean) < _CANCELLED * np.sum(abs(values) * weight, axis=1)] = 0.0
+            averages.append(mean)
         return np.concatenate(averages)

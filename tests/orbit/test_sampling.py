@@ -17,6 +17,7 @@ from galpy_quadrate import (
 )
 from galpy_quadrate._galpy import description
 from galpy_quadrate._galpy.description import examine
+from galpy_quadrate.core.radial.profile import Profile
 
 STATE = [1.0, 0.3, 0.7, 0.0, 0.2, 0.0]
 ASKED = []
@@ -181,3 +182,18 @@ def test_a_very_eccentric_orbit_where_there_are_two_wells():
 def test_an_apocentre_beyond_every_table_is_said_to_be():
     with pytest.raises(ValueError, match="apocentre beyond"):
         QuadratedOrbit.from_elements(1.0, 0.999, PowerLawPotential(alpha=1.95))
+
+
+def test_a_force_that_is_a_rough_quadrature_is_not_sampled_without_end():
+    asked = []
+
+    def rough(r):
+        """Jumps at every scale, between r = 5 and 6."""
+        asked.append(len(r))
+        jumps = sum(np.sin(7**n * r) > 0.9 for n in range(1, 9))
+        return r / (1 + r) ** 2 * (1 + 1e-5 * jumps * (abs(r - 5.5) < 0.5))
+
+    profile = Profile(rough, (0.0, np.inf), True, noise=1e-7)
+    assert profile.mean_force(np.zeros(1), np.zeros(1)) == pytest.approx(0.25, rel=1e-13)
+    assert sum(asked) < 1500
+    assert examine(gp.AnyAxisymmetricRazorThinDiskPotential()).parts[0].noise == 1e-7

@@ -49,6 +49,21 @@ def test_midplane_keeps_the_rotation_curve():
         np.testing.assert_allclose(sphere(0.6, 0.8), gp.MWPotential2014(1.0, 0.0), rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "harmonic", [gp.SpiralArmsPotential(), gp.LopsidedDiskPotential(), gp.CosmphiDiskPotential()]
+)
+def test_a_pure_harmonic_averages_to_nothing(harmonic):
+    sphere = sphericalize(NFW + harmonic, "midplane")
+    np.testing.assert_allclose(sphere.vcirc(RADII), NFW.vcirc(RADII), rtol=1e-14)
+
+
+def test_a_disc_whose_formula_overflows_far_out_ends_as_a_point_mass():
+    disc = gp.RazorThinExponentialDiskPotential(hr=0.3)
+    sphere = sphericalize(disc, "midplane")
+    assert sphere.vcirc(2.0) == pytest.approx(disc.vcirc(2.0), rel=1e-7)
+    assert sphere.mass(1e4) == pytest.approx(2 * np.pi * 0.3**2, rel=1e-4)
+
+
 def test_satellites_follow_galpys_integration_in_it():
     sphere, orbit = sphericalize(gp.MWPotential2014), Orbit.from_name(["LMC", "Sculptor", "Pal5"])
     times = np.linspace(0, -100, 21)

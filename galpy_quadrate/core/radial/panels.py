@@ -31,6 +31,8 @@ _COLUMNS = SAMPLES + 6
 _RESOLVED = 3e-14
 # Splitting this often closes in on a kink to 2e-12 in x, a few hundred roundings of the largest x.
 _SPLIT, _MOST_LEVELS = 4, 18
+# An adaptive quadrature has jumps within jumps, and closing in on them all would take hours.
+_ROUGH_LEVELS = 2
 _MOST_PANELS = 40_000  # 7 MB of table
 # Values of |x|, by judgement: 1 to 60 kpc is where a galaxy lies, and nothing of one is expected
 # within 0.05 pc or beyond 1 Gpc.
@@ -45,11 +47,17 @@ _RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
 
 
 def sample_panels(
-    force: Force, domain: tuple[float, float], reach: float, span: Span, known: Samples | None
+    force: Force,
+    domain: tuple[float, float],
+    reach: float,
+    span: Span,
+    known: Samples | None,
+    noise: float = 0.0,
 ) -> tuple[Array, Samples]:
     """The panels of a span in order, each sampled out to `reach` times its half-width.
 
     Also returned are the samples of the unsplit panels, which a wider span takes as `known`.
+    `noise` is the relative error of a force that is known to be rough.
     """
     centres, radii = _unsplit(span, reach)
     if known is None:
@@ -62,7 +70,7 @@ def sample_panels(
         continued, trusted = values.copy(), 1e-7 if reach == OVERLAP else 1e-8
         if _continue_ends(continued, centres, panels[:, TAIL], reach, trusted):
             panels = _fit(continued, centres, PANEL_WIDTH / 2, reach)
-        panels = _refine(force, np.log(domain), panels, reach)
+        panels = _refine(force, np.log(domain), panels, reach, noise)
     return panels, (centres, values)
 
 
@@ -143,14 +151,15 @@ def _continue_ends(
     return bool(ends)
 
 
-def _refine(force: Force, ends: Array, panels: Array, reach: float) -> Array:
+def _refine(force: Force, ends: Array, panels: Array, reach: float, noise: float) -> Array:
     """Split unresolved panels for as long as that helps: it does at a kink, not in noise."""
     failing = panels[:, TAIL] > _RESOLVED
     in_long_run = np.convolve(failing, np.ones(7), "same") > 4
     hopeless = failing & in_long_run & (np.abs(panels[:, MIDDLE]) > _FAR)
     panels[hopeless, UNRESOLVED] = 1.0
     finished, room, half_width = [], _MOST_PANELS, PANEL_WIDTH / 2
-    for _ in range(_MOST_LEVELS):
+    for _ in range(_ROUGH_LEVELS if noise else _MOST_LEVELS):
+        panels[(panels[:, TAIL] > _RESOLVED) & (panels[:, TAIL] < noise), UNRESOLVED] = 1.0
         # A narrow domain can lie between all the samples of a panel.
         holds_end = (np.abs(panels[:, MIDDLE, None] - ends) <= half_width).any(axis=1)
         split = ~(panels[:, TAIL] <= _RESOLVED) & ((panels[:, SCALE] > 1e-280) | holds_end)

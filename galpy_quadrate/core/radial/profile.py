@@ -35,6 +35,7 @@ LOG_RADII = np.arange(at.X_MIN, at.X_MAX + at.PANEL_WIDTH, at.PANEL_WIDTH)
 _CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
 # What `panels` finds for a force with no features. A noisy panel is taken to be like it.
 _SMOOTH_WAVENUMBER = 14.0
+_MOST_WELLS = 8  # noise makes any number of narrow ones
 # For ro = 8 kpc: 20 pc to 9 Mpc, an eighth of the whole; then the centre too; then everything.
 _SPANS = ((-6.0, 7.0), (at.X_MIN, 9.0), (at.X_MIN, at.X_MAX))
 
@@ -52,6 +53,7 @@ class Profile:
 
     A `sparing` profile, for a force that may be slow, starts from the radii of a galaxy. Only the
     orbits that leave its span are solved in the `wider` one, which is not sampled until then.
+    `noise` is the relative error of a force that is known to be rough.
     """
 
     def __init__(
@@ -61,21 +63,24 @@ class Profile:
         sparing: bool = False,
         reach: float = at.OVERLAP,
         narrower: "Profile | None" = None,
+        noise: float = 0.0,
     ) -> None:
-        self.force, self._domain, self._reach = force, domain, reach
+        self.force, self._domain, self._reach, self._noise = force, domain, reach, noise
         self.span: Span = _SPANS[0 if sparing else -1]
         known = None
         if narrower is not None:
             self.span, known = _SPANS[_SPANS.index(narrower.span) + 1], narrower._samples
         self.is_whole = self.span == _SPANS[-1]
         with np.errstate(all="ignore"):
-            fits, samples = sample_panels(force, domain, reach, self.span, known)
+            fits, samples = sample_panels(force, domain, reach, self.span, known, noise)
             self.table = _tabulate(fits, reach)
         self._samples: Samples | None = None if self.is_whole else samples
 
     @lazy
     def wider(self) -> "Profile":
-        return Profile(self.force, self._domain, reach=self._reach, narrower=self)
+        return Profile(
+            self.force, self._domain, reach=self._reach, narrower=self, noise=self._noise
+        )
 
     @property
     def whole(self) -> "Profile":
@@ -136,8 +141,8 @@ class Profile:
         """
         noisy = np.nanmax(self.table.edges[at.NOISE], initial=0) > 1e-12
         stretches = (1.04, 1.02, 1.06, 1.08) if noisy else (1.04,)
-        sparing = not self.is_whole
-        return [Profile(self.force, self._domain, sparing, at.OVERLAP * s) for s in stretches]
+        same = self.force, self._domain, not self.is_whole
+        return [Profile(*same, at.OVERLAP * s, noise=self._noise) for s in stretches]
 
     @lazy
     def is_smooth(self) -> bool:
@@ -149,6 +154,18 @@ class Profile:
         """The first and the last edge at which the potential exists."""
         known = np.flatnonzero(np.isfinite(self.table.edges[at.EDGE_G]))
         return (int(known[0]), int(known[-1])) if len(known) > 1 else (PAD, PAD + 1)
+
+    @lazy
+    def stable_ranges(self) -> list[tuple[int, int]]:
+        """If there are several wells, pairs of edges between which circular orbits are stable."""
+        if self.has_single_well:
+            return []
+        x, g = self.table.edges[[at.EDGE_X, at.EDGE_G]]
+        with np.errstate(all="ignore"):
+            rises = np.diff(g * np.exp(2 * x)) > 0
+        ranges = np.flatnonzero(np.diff(rises, prepend=False, append=False)).reshape(-1, 2)
+        widest = np.argsort(x[ranges[:, 0]] - x[ranges[:, 1]])[:_MOST_WELLS]
+        return [(int(first), int(last)) for first, last in ranges[widest]]
 
     @lazy
     def power(self) -> float:

@@ -50,18 +50,22 @@ def _find_within(profile: Profile, action: Array, momentum: Array) -> tuple[Arra
     speed2[action == 0] = 0.0
     if len(todo := np.flatnonzero(~settled)):
         speed2[todo] = _solve(profile, *(a[todo] for a in (action, momentum, radius, speed2, bend)))
-    again = np.flatnonzero(np.isnan(speed2) & (action > 0) & (momentum >= 0))
-    if len(again):
-        action, momentum = action[again], momentum[again]
-        inner = np.where(momentum > 0, momentum, 1e-6 * action)
-        radius[again], guess, bend = _start(profile, action, momentum, inner)
-        speed2[again] = _solve(profile, action, momentum, radius[again], guess, bend)
+    # Where there are several guiding radii, the first that was found may be the wrong one.
+    for edges in (profile.known_edges, *profile.stable_ranges):
+        again = np.flatnonzero(np.isnan(speed2 + radius) & (action >= 0) & (momentum >= 0))
+        if not len(again):
+            break
+        jr, L = action[again], momentum[again]
+        radius[again], guess, bend = _start(profile, jr, L, np.where(L > 0, L, 1e-6 * jr), edges)
+        speed2[again] = np.where(jr > 0, _solve(profile, jr, L, radius[again], guess, bend), 0.0)
     return radius, np.sqrt(speed2)
 
 
-def _start(profile: Profile, action: Array, momentum: Array, circular: Array) -> Array:
+def _start(
+    profile: Profile, action: Array, momentum: Array, circular: Array, edges: Any = None
+) -> Array:
     guess = np.empty((3, padded(len(action))))
-    _guess(profile.table, *profile.known_edges, action, momentum, circular, guess)
+    _guess(profile.table, *(edges or profile.known_edges), action, momentum, circular, guess)
     return guess[:, : len(action)]
 
 

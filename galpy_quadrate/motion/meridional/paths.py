@@ -96,7 +96,7 @@ class Paths:
                 )
                 radius = np.linalg.norm(events[..., at.X : at.Z + 1], axis=2)
                 found = np.hstack([found, np.stack([sense * events[..., at.TIME], radius], 2)])
-                going &= np.isfinite(radius[:, -1]) & ~enough(sense, found[..., 0])
+                going &= np.isfinite(radius[:, -1]) & np.logical_not(enough(sense, found[..., 0]))
             sides.append(found)
         times, radii = np.hstack([sides[0][:, ::-1], sides[1]]).transpose(2, 0, 1)
         return _Apsides(times, radii, sides[0].shape[1] - outward)

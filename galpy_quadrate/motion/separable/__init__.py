@@ -37,6 +37,11 @@ class SeparableMethod(Method):
         return SeparableMotion(self._central, self._term, states)
 
     def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
+        if np.any(jz, where=np.isfinite(jz)):
+            raise ValueError(
+                "In a SeparablePotential only the tori with jz = 0 have an inverse. For other "
+                "points of a known orbit, use QuadratedOrbit(orbit, pot).state(t)."
+            )
         return _EquatorialTori(self, MidplaneMethod(self.potential).tori(jr, jphi, jz), len(jr))
 
 

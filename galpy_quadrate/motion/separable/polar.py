@@ -136,7 +136,8 @@ class PolarMotion:
         for gap, distance in zip((well.south, well.north), distances, strict=True):
             product = np.sqrt(gap * (gap + well.width))
             swing += (Lz / root - product) / (2 * distance)
-            action += np.mean((root - Lz / product) * (sine * cosine) ** 2 / (2 * distance), axis=0)
+            rest = (root - Lz / product) * (sine * cosine) ** 2 / (2 * distance)
+            action += np.cumsum(rest, axis=0)[-1] / nodes  # `sum` rounds one orbit differently
             action += Lz / product / (8 * (gap + well.width / 2 + product))
 
         psi, phi = dct([np.sqrt(well.integral) / root, sense * swing], axis=1) / nodes
