@@ -39,6 +39,23 @@ found = actionAngleQuadrate(pot=pot).actionsFreqsAngles(orbit)
 expected = actionAngleSpherical(pot=pot, **scales).actionsFreqsAngles(orbit)
 assert all(u.allclose(a, b) for a, b in zip(found, expected))
 print(actionAngleQuadrateInverse(pot=pot)(*found[:3], *found[6:])[0].to_value(u.pc)[0])
+
+extremes = actionAngleQuadrate(pot=pot).EccZmaxRperiRap(orbit)
+expected = actionAngleSpherical(pot=pot, **scales).EccZmaxRperiRap(orbit)
+assert all(a.unit == b.unit and u.allclose(a, b) for a, b in zip(extremes, expected))
+"""
+IN_A_SPHERE = """
+import sys
+from galpy.orbit import Orbit
+from galpy.potential import MWPotential2014
+import galpy_quadrate as gq
+
+everything = [getattr(gq, name) for name in gq.__all__]
+sphere, orbit = gq.sphericalize(MWPotential2014), Orbit()
+gq.QuadratedOrbit(orbit, sphere).to_table()
+gq.QuadratedOrbit(orbit.toPlanar(), MWPotential2014).e()
+gq.actionAngleQuadrateInverse(pot=sphere)(0.1, 1.0, 0.1, 0.0, 0.0, 0.0)
+print(sorted(name for name in sys.modules if "meridional" in name))
 """
 
 
@@ -65,6 +82,10 @@ def test_with_nowhere_to_write_the_compiled_code(tmp_path):
     assert Path(location).parent.samefile(package)
     assert float(period) == pytest.approx(2 * np.pi * 0.75**-1.5, rel=1e-13)
     assert set(tmp_path.rglob("*")) == before | {blocked}
+
+
+def test_work_in_a_sphere_never_loads_the_flattened_kernels(tmp_path):
+    assert run(IN_A_SPHERE, tmp_path) == ["[]"]
 
 
 def test_with_numbas_compiler_switched_off(tmp_path):

@@ -1,14 +1,16 @@
 """Chooses the method for a potential. Everything that needs orbits gets them from here."""
 
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._galpy.description import Description, examine
 from . import closed_form
 from .base import Method
 from .converged import ConvergedMethod, MidplaneMethod
-from .meridional import MeridionalMethod
 from .separable import SeparableMethod
+
+if TYPE_CHECKING:
+    from .meridional import MeridionalMethod
 
 __all__ = ["METHODS", "TOLERANCE", "checked_tolerance", "select_method", "select_stepper"]
 
@@ -35,12 +37,12 @@ def select_method(
     return examine(pot).derived(_choose, name, planar, checked_tolerance(tolerance), or_midplane)
 
 
-def select_stepper(pot: Any) -> MeridionalMethod:
+def select_stepper(pot: Any) -> "MeridionalMethod":
     """The method whose motions have `stepped_states`, even in a sphere.
 
     Steps are smooth in the potential's flattening, and through zero, which a fit needs.
     """
-    return examine(pot).derived(MeridionalMethod, TOLERANCE)
+    return examine(pot).derived(_meridional, TOLERANCE)
 
 
 def _choose(
@@ -53,7 +55,7 @@ def _choose(
         return _central(potential, name, planar)
     if or_midplane and (potential.dim == 2 or potential.barred or potential.lopsided):
         return MidplaneMethod(potential)
-    method = MeridionalMethod(potential, tolerance)
+    method = _meridional(potential, tolerance)
     if name != "converged":
         raise ValueError(
             f"The paper's method {name!r} is for central orbits, and {potential.flattened[0].name} "
@@ -66,6 +68,12 @@ def checked_tolerance(tolerance: Any) -> float:
     if not (isinstance(tolerance, (float, Real)) and float(tolerance) > 0):
         raise ValueError(f"tolerance must be a positive number or inf, not {tolerance!r}.")
     return float(tolerance)
+
+
+def _meridional(potential: Description, tolerance: float) -> "MeridionalMethod":
+    from .meridional import MeridionalMethod  # so that work in a sphere never loads its kernels
+
+    return MeridionalMethod(potential, tolerance)
 
 
 def _central(potential: Description, name: str, planar: bool) -> Method:

@@ -296,7 +296,7 @@ class _Average:
             phi = np.tile(azimuth, len(r)) if self._barred else 0.0
             R, z = np.outer(r, cosine), np.outer(r, sine)
             factors = {"potential": 1.0} if quantity == "potential" else {"R": -R, "z": -z}
-            values = sum(
+            values: Any = sum(
                 self._part.evaluate(name, R.ravel(), z.ravel(), phi).reshape(R.shape) * factor
                 for name, factor in factors.items()
                 if np.any(factor)
