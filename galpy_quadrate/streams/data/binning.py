@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...tables import FIELDS, Reader
-from ...tables.fields import ROUNDING
+from ...tables.fields import ROUNDING, VELOCITIES
 from .frames import Array
 from .quantities import Series, check_names, has_length, number
 from .rows import Rows
@@ -17,6 +17,8 @@ _COSINE = re.compile(r"cos\((.+)\)")
 _MEDIAN_INEFFICIENCY = np.sqrt(np.pi / 2)
 # Degrees. A drawn track has no width of its own, and no stream is known to be thinner.
 _LEAST_LAT_ERROR = 0.01
+# km/s: the Galaxy's escape speed and the Sun's own together stay below this.
+_FASTEST_STREAM = 900.0
 
 
 def weight_columns(weights: Any) -> list[str]:
@@ -48,6 +50,21 @@ def _factors(weights: Any) -> list[str]:
         return [weights]
     named = isinstance(weights, list | tuple) and all(isinstance(name, str) for name in weights)
     return list(weights) if named else []
+
+
+def without_wild_curves(rows: Rows, reader: Reader) -> Rows:
+    """A polynomial drawn through codes for "missing" is wrong even where it looks plausible."""
+    values = dict(rows.values)
+    for name in values.keys() & set(VELOCITIES):
+        fastest = np.nan_to_num(np.abs(values[name])).max()
+        if fastest > _FASTEST_STREAM and _is_drawn(values[name]) and not reader.trusts(name):
+            del values[name]
+            reader.report.problems.append(
+                f"column {reader.heading(name)!r} is a drawn curve that reaches {fastest:.0f} "
+                f"km/s, as no stream does, so {name} is left out; if it is real, give "
+                f"--trust {name} (in Python, trust=), or keep a part with --cut"
+            )
+    return replace(rows, values=values)
 
 
 def limits_of(cuts: Mapping[str, Any], rows: Rows) -> dict[str, tuple[float, float]]:
@@ -100,9 +117,10 @@ class Bins:
         """Weighted medians in bins of longitude that begin at `start`."""
         meaning = "the points' spread" if self.uncertainty == "spread" else "those of the medians"
         notes.append(f"medians in bins of {self.width:g} degrees; the errors are {meaning}")
-        if _is_drawn(rows):
+        if _is_drawn(rows.lat[np.isfinite(rows.lon)]):
             notes.append(
-                "the points follow a drawn curve, so their spread in a bin is only its slope: "
+                "the points follow a drawn curve, so their spread in a bin is only its slope (and "
+                "is raised to the median bin's where that is more): "
                 "take chi^2 and the errors of a fit as rough"
             )
         series = {}
@@ -131,6 +149,8 @@ class Bins:
                 notes.append(f"{floored} errors of lat are raised to {_LEAST_LAT_ERROR:g} degrees")
             if points:
                 lon, lat, value, errors = np.array(points).T
+                if _is_drawn(values):  # else a bin where the curve turns would outweigh the rest
+                    errors = np.maximum(errors, np.median(errors))
                 spans = np.clip(start + self.width * np.array(edges), *rows.lon[members[[0, -1]]])
                 series[name] = Series(lon, lat, value, errors, spans)
         return series
@@ -145,11 +165,11 @@ class Bins:
         return _MEDIAN_INEFFICIENCY * spread / np.sqrt(independent)
 
 
-def _is_drawn(rows: Rows) -> bool:
-    """Whether each point lies between its neighbours, as measured ones never all do."""
-    lat = rows.lat[np.isfinite(rows.lon + rows.lat)]
-    steps, bends = np.abs(np.diff(lat))[1:], np.abs(np.diff(lat, 2))
-    return len(lat) > 20 and bool(np.mean(bends < 0.1 * steps + 1e-9) > 0.9)
+def _is_drawn(values: Array) -> bool:
+    """Whether most points lie midway between their neighbours, as few measured ones do."""
+    values = values[np.isfinite(values)]
+    steps, bends = np.abs(np.diff(values))[1:], np.abs(np.diff(values, 2))
+    return len(values) > 20 and bool(np.mean(bends < 0.1 * steps + 1e-9) > 0.75)
 
 
 def _quantile(values: Array, weights: Array, fraction: float) -> float:

@@ -159,7 +159,7 @@ class StreamData:
         points = read_rows(reader, frame, None)
         weight = binning.read_weights(reader, weights)
         limits = binning.limits_of(cuts or {}, points)
-        kept = binning.cut(points, limits, notes)
+        kept = binning.without_wild_curves(binning.cut(points, limits, notes), reader)
         if np.isnan(kept.lon).all():
             raise reader.error("no point lies within the cuts; widen them, or check the frame")
         rows = along_the_track(kept, notes)

@@ -69,3 +69,16 @@ def test_a_drawn_great_circle_has_errors_that_can_be_fitted():
     np.testing.assert_array_equal(data["lat"]["error"].value, 0.01)
     assert "a drawn curve" in str(data.report)
     assert "a drawn curve" not in str(StreamData.from_points(TRACK | {"dec": DEC + 1e7 * BLUR}))
+
+
+def test_a_bin_where_a_drawn_curve_turns_does_not_outweigh_the_rest():
+    errors = StreamData.from_points(TRACK | {"vlos": (LON + 32.5) ** 2}, "gd1")["vlos"]["error"]
+    assert errors.min() > 0.5 * np.median(errors)
+
+
+def test_a_drawn_velocity_that_runs_wild_is_left_out_whole():
+    wild = TRACK | {"vlos": (LON + 50.5) ** 2}
+    with pytest.warns(TableWarning, match=r"reaches 1640 km/s.*--trust vlos"):
+        assert "vlos" not in StreamData.from_points(wild).quantities
+    assert "vlos" in StreamData.from_points(wild, trust=["vlos"]).quantities
+    assert "vlos" in StreamData.from_points(wild, "gd1", cuts={"lon": (-50, -30)}).quantities
