@@ -14,7 +14,15 @@ from galpy.orbit import Orbit
 
 from .._galpy.observer import sky_angles, sky_axes
 from ..tables import FIELDS, ColumnChoices, Reader, Report, UnitChoices
-from ..tables.fields import DISTANCES, FASTEST, VELOCITIES, constant_of, is_filler, to_distance
+from ..tables.fields import (
+    DISTANCES,
+    FASTEST,
+    VELOCITIES,
+    constant_of,
+    is_filler,
+    tainted,
+    to_distance,
+)
 from .named import bundled_table, is_bundled
 
 # What an orbit needs, and the sets of columns that can supply it, the best first.
@@ -25,6 +33,7 @@ NEEDED: dict[str, list[Sequence[str]]] = {
     "the line-of-sight velocity": [(field,) for field in VELOCITIES],
 }
 CORRELATED = [("parallax", "pmra"), ("parallax", "pmdec"), ("pmra", "pmdec")]
+_SHORT_CODES = (9.99, 9.999, 99.0, 99.9)  # for "missing", though each could be measured
 _AT_THE_POLE = 2e-5  # degrees: within the rounding of a position with five decimals
 
 
@@ -129,6 +138,8 @@ def _read(reader: Reader) -> QTable:
             if FIELDS[field].unit == u.deg:
                 continue
             _doubt_constant(reader, field, catalog[field].value)
+            if field in VELOCITIES and not reader.trusts(field):
+                _doubt_repeats(reader, field, catalog[field].value)
             if (errors := reader.errors(field)) is not None:
                 catalog[f"{field}_em"] = errors.lower * FIELDS[field].unit
                 catalog[f"{field}_ep"] = errors.upper * FIELDS[field].unit
@@ -146,6 +157,8 @@ def _read(reader: Reader) -> QTable:
         field = f"{first}_{second}_corr"
         if {first, second} <= set(catalog.colnames) and reader.has(field):
             catalog[field] = reader.values(field)
+    if "ra" in catalog.colnames and reader.assumes_unit("ra"):
+        _doubt_degrees(reader, catalog["ra"].value, catalog["dec"].value)
     _reject_absurd_motion(catalog, reader)
     _complete_position(catalog, reader)
     reader.conclude()
@@ -163,6 +176,39 @@ def _doubt_constant(reader: Reader, field: str, values: Any) -> None:
             reader.report.notes.append(text)
 
 
+def _doubt_repeats(reader: Reader, field: str, values: Any) -> None:
+    """A code that could be a real velocity gives itself away by recurring where no other does."""
+    distinct, counts = np.unique(values[np.isfinite(values)].round(4), return_counts=True)
+    codes = np.isin(np.abs(distinct), (0, *_SHORT_CODES))
+    if not (distinct[~codes] % 1).any():  # whole numbers do recur
+        return
+    for code in distinct[codes & (counts >= 2 * counts[~codes].max() + (distinct == 0))]:
+        rows = values.round(4) == code
+        verdict = "counts as missing" if code else "is used, but may stand for a missing value"
+        reader.reject_others(
+            rows,
+            f"{reader.heading(field)} is {code:g} so often that it {verdict}; if it is real, give "
+            f"--trust {field} (in Python, trust=)",
+        )
+        values[rows] = np.nan if code else 0
+
+
+def _doubt_degrees(reader: Reader, ra: Any, dec: Any) -> None:
+    """Objects all over the sky, in hours or radians, seem to fill one particular strip of it."""
+    ra, dec = ra[placed := np.isfinite(ra + dec)], dec[placed]
+    if len(ra) < 5 or ra.min() < 0:
+        return
+    radians = ra.max() <= 2 * np.pi and np.abs(dec).max() <= np.pi / 2 and np.ptp(dec) > 1
+    hours = ra.max() <= 24 and np.ptp(ra) > 12 and np.ptp(dec) > 50
+    if hours or (radians and np.ptp(ra) > 4):
+        option = "--unit ra=hour" if hours else "--unit ra=rad --unit dec=rad"
+        reader.report.problems.append(
+            f"column {reader.heading('ra')!r} is taken in degrees, but looks as if in "
+            f"{'hours' if hours else 'radians'}; give {option}, or --unit ra=deg "
+            "(in Python, units=)"
+        )
+
+
 def _reject_absurd_motion(catalog: QTable, reader: Reader) -> None:
     """A speed across the sky that no error can explain shows a wrong unit or a code."""
     form = next(field for field in DISTANCES if field in catalog.colnames)
@@ -173,7 +219,7 @@ def _reject_absurd_motion(catalog: QTable, reader: Reader) -> None:
     errors = [catalog[f"{f}_em"].value for f in motions if f"{f}_em" in catalog.colnames]
     least = np.hypot(east, north) - 3 * np.nan_to_num(np.sum(errors, axis=0))
     speed = (u.au / u.yr).to(u.km / u.s) * least * to_distance(form, catalog[form].value)
-    coded = (east == north) & np.isin(np.abs(east).round(5), (9.99, 9.999, 99.0, 99.9))
+    coded = (east == north) & np.isin(np.abs(east).round(5), _SHORT_CODES)
     keep = f"if it is real, give --trust {motions[0]} (in Python, trust=)"
     reader.reject_others(coded, f"the proper motion is a code for a missing value; {keep}")
     reader.reject_others(
@@ -181,7 +227,10 @@ def _reject_absurd_motion(catalog: QTable, reader: Reader) -> None:
         f"the distance and proper motion give over {FASTEST:g} km/s, so the motion counts as "
         f"missing; check their units, as with --unit distance=pc, or {keep}",
     )
-    catalog[motions[0]][coded | (speed > FASTEST)] = np.nan
+    # In a wrong unit, the slowest rows are as wrong as the others.
+    rest = tainted(speed, speed > FASTEST) & (form != "parallax")
+    reader.reject_others(rest, f"the motion counts as missing, as nearly all are absurd; {keep}")
+    catalog[motions[0]][coded | rest | (speed > FASTEST)] = np.nan
 
 
 def _complete_position(catalog: QTable, reader: Reader) -> None:

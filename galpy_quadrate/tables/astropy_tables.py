@@ -8,7 +8,6 @@ import json
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 from typing import IO, Any
 
@@ -16,7 +15,7 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.io import ascii as astropy_ascii
 from astropy.io import fits, votable
-from astropy.table import Column, Table
+from astropy.table import Column, MaskedColumn, Table
 
 from .cells import Numbers, RawTable, decimal_mark, to_label, to_numbers
 from .request import Request
@@ -32,7 +31,6 @@ BINARY_FORMATS = {
 TEXT_FORMATS = {
     "ecsv": r"\A\s*# %ECSV",
     "votable": r"<(\w+:)?VOTABLE",
-    "html": r"(?i)<table[\s>]",
     "mrt": r"Byte-by-byte Description",
     "ipac": r"\A(\\.*\n|\s*\n)*(\|.*\n)+ +[^|\s]",
     "sextractor": r"\A#\s+1 \w+.*\n#\s+2 \w+",
@@ -50,9 +48,10 @@ def load_with_astropy(
             tables = [load_table(table, request, name) for name, table in _tables(content, form)]
         if not tables:
             raise ValueError("it holds no table")
+    except ImportError:
+        raise
     except Exception as error:  # each format fails in its own way
-        remedy = "; pip install 'galpy_quadrate[formats]'" * isinstance(error, ImportError)
-        raise ValueError(f"the file cannot be read as {form.upper()}: {error}{remedy}") from error
+        raise ValueError(f"the file cannot be read as {form.upper()}: {error}") from error
     for table in tables:
         table.notes += [str(said.message) for said in caught if "truncated" in str(said.message)]
     return tables
@@ -74,16 +73,14 @@ def _tables(content: Any, form: str) -> Iterator[tuple[str, Any]]:
             text = re.sub(declaration, '<?xml version="1.0" encoding="utf-8"?>', text)
             for table in votable.parse(io.BytesIO(text.encode())).iter_tables():
                 yield table.name or "", table.to_table(use_names_over_ids=True)
-        case "html":
-            import bs4  # noqa: F401 (astropy's own complaint is no ImportError)
-
-            for place in range(len(re.findall(TEXT_FORMATS[form], "\n".join(content)))):
-                with suppress(ValueError):  # one that only lays out the page
-                    yield "", read_text(htmldict={"table_id": place + 1})
         case "hdf5":
             yield from _from_hdf5(content)
         case "parquet":
-            yield "", Table.read(content, format=form)
+            from pyarrow import parquet
+
+            # astropy restores the units that it wrote, but fails on the nulls of other programs.
+            own = b"table_meta_yaml" in (parquet.read_schema(content).metadata or {})
+            yield "", Table.read(content, format=form) if own else parquet.read_table(content)
         case "numpy":
             yield "", np.load(content, allow_pickle=False)
         case "json":
@@ -141,16 +138,9 @@ def _from_json(text: bytes) -> Table:
 
 def load_table(table: Any, request: Request, name: str = "") -> RawTable:
     """From an astropy table, a pandas DataFrame, or whatever else `Table` takes."""
-    if isinstance(table, SkyCoord):
-        table = Table({"coordinates": table.reshape(-1)})
-    elif hasattr(table, "reset_index"):
-        named = table.index.dtype.kind not in "iu" or any(table.index.names)
-        repeated = table.columns.isin(table.index.names).any()
-        table = Table.from_pandas(table.reset_index(drop=repeated or not named).rename(columns=str))
-    elif not isinstance(table, Table):
-        table = Table(table)
-    columns = [pair for heading in table.colnames for pair in _flatten(heading, table[heading])]
-    raw = RawTable([pair[0] for pair in columns], places=np.arange(1, len(table) + 1), name=name)
+    columns = [pair for heading, column in _columns(table) for pair in _flatten(heading, column)]
+    places = np.arange(len(columns[0][1]) if columns else 0) + 1
+    raw = RawTable([pair[0] for pair in columns], places=places, name=name)
     for index, (_, column) in enumerate(columns):
         meta, description = column.info.meta or {}, column.info.description
         if meta.get("ucd") or description:
@@ -173,7 +163,30 @@ def load_table(table: Any, request: Request, name: str = "") -> RawTable:
     return raw
 
 
+def _columns(table: Any) -> Iterator[tuple[str, Any]]:
+    """Each column after its heading, which need not be unique."""
+    if isinstance(table, SkyCoord):
+        yield "coordinates", table.reshape(-1)
+    elif hasattr(table, "column_names"):  # Arrow's
+        for heading, column in zip(table.column_names, table.columns, strict=True):
+            yield heading, Column(column.to_numpy())
+    elif hasattr(table, "reset_index"):  # pandas'
+        frame = table.to_frame().T if table.ndim == 1 else table
+        named = frame.index.dtype.kind not in "iu" or any(frame.index.names)
+        repeated = set(frame.columns) & set(frame.index.names)
+        for label, series in frame.reset_index(drop=bool(repeated) or not named).items():
+            heading = " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
+            # As floats, long identifiers beside a blank would lose digits.
+            values = series.to_numpy(None if series.dtype.kind == "f" else object)
+            yield heading, MaskedColumn(values, mask=series.isna().to_numpy())
+    else:
+        one_row = isinstance(table, dict) and not any(map(np.ndim, table.values()))
+        yield from Table([table] if one_row else table, copy=False).columns.items()
+
+
 def _text(value: object) -> str:
+    if value is None:
+        return ""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 

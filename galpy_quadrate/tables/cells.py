@@ -15,6 +15,8 @@ _BLANK |= {"<na>", "cdots", "nodata", "masked"}
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d+(?:[eEdD][+-]?\d+)?")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?")
+# Only with decimals, as in 1,234.5: the mark in 1,234 could be either.
+_THOUSANDS = {m: re.compile(rf"[+-]?[1-9]\d?\d?([{o} ']\d{{3}})+[{m}]\d+") for m, o in (".,", ",.")}
 _SEXAGESIMAL = re.compile(
     r"([+-]?)\s*(\d{1,3})([:\shd°])\s*([0-5]?\d(?:\.\d*)?)"
     r"(?:[:\sm'\u2032]\s*((?:[0-5]?\d|60)(?:[.,]\d*)?))?[ms\"\u2032']*"
@@ -78,6 +80,8 @@ def plain_text(cell: str) -> str:
 
 
 def _number(plain: str, decimal_mark: str) -> float | None:
+    if _THOUSANDS[decimal_mark].fullmatch(plain):
+        plain = re.sub(rf"[^-\d{decimal_mark}]", "", plain)
     if decimal_mark == ",":
         if "." in plain:  # a thousands separator, or a decimal point out of place
             return None

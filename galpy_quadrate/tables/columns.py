@@ -72,6 +72,8 @@ class Columns:
         if not (claims := self.claims(field)):
             return self._described(field)
         tied = [column for column in claims if self.keys[column] == self.keys[claims[0]]]
+        if field in ("l", "b"):  # L and B beside them are a luminosity and a magnitude
+            tied = [column for column in tied if self.headings[column].islower()] or tied
         best = max(tied, key=lambda column: self._count(column, field))
         if not all(self.agree(field, best, other) for other in tied if other != best):
             raise self._tie(tied, field)
@@ -113,6 +115,9 @@ class Columns:
         if standard == u.deg:
             is_ra = field == "ra" or self.keys[column] in FIELDS["ra"].spellings
             in_hours = own == u.hourangle or (is_ra and origin != "as given")
+            if in_hours and own != u.hourangle:  # unless most cells run beyond 24
+                angles = [sexagesimal(text, True) or 0 for text in given.unreadable.values()]
+                in_hours = sum(angle > 360 for angle in angles) <= max(1, len(angles) / 2)
             for row, text in given.unreadable.items():
                 if (angle := sexagesimal(text, in_hours)) is not None:
                     numbers.values[row] = angle
@@ -246,7 +251,8 @@ class Columns:
         if (count := self._count(column, field)) <= len(texts) / 4:
             others = [(c, f) for f in alternatives(field) for c in self._headed(f)]
             if (texts and not count) or any(self._count(*other) > count for other in others):
-                return "holds too few usable numbers" if count else "holds no usable numbers"
+                example = "".join(f" (it has {text[:40]!r})" for text in [*texts.values()][:1])
+                return f"holds {'too few' if count else 'no'} usable numbers{example}"
         try:
             unit, origin = self.unit(column, field)
         except ValueError:  # said if the column comes to be used

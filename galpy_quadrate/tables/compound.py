@@ -17,7 +17,7 @@ _SIGN = re.compile(r"dec?[_ ]?(-|sign|sgn)", re.IGNORECASE)
 _POSITION = re.compile(r"coord(\d|s|inates)?|radec(j2000)?")
 _N = r"\d*[.,]?\d+(?:e[+-]?\d+)?"
 _WITH_ERRORS = re.compile(
-    rf"([+-]?{_N})\s*(?:(?:±|pm|\+/?-|\+or-)\s*({_N})"
+    rf"([+-]?{_N})\s*(?:(?:±|pm|\+/?-|\+or-|\((?=\d*\.))\s*({_N})\)?"
     rf"|[\^{{]*\+({_N})[\s}}_/{{]*-({_N})}}?|_\{{?-({_N})[\s}}^{{]*\+({_N})}}?)"
 )
 
@@ -94,7 +94,7 @@ def _split_pair(raw: RawTable, column: int, names: tuple[str, str]) -> None:
 
 
 def _split_errors(raw: RawTable, column: int) -> None:
-    """Reads cells such as 2.0 ± 0.1 and 2.0^{+0.2}_{-0.1}."""
+    """Reads cells such as 2.0 ± 0.1, 2.0 (0.1) and 2.0^{+0.2}_{-0.1}."""
     numbers = raw.numbers[column]
     matches = {row: _WITH_ERRORS.fullmatch(plain_text(t)) for row, t in numbers.unreadable.items()}
     found = {

@@ -32,9 +32,12 @@ def crosscheck(columns: Columns) -> Iterator[Finding]:
         yield from _disagreement(columns, found[0], wrong, ("pmra", "pml"))
 
 
-def _stated(columns: Columns, *fields: str) -> tuple[list[int], list[Any]] | None:
-    """The columns and their possible values, if the table offers each of the fields."""
-    if columns.choices.keys() & fields or not all(map(columns.claims, fields)):
+def _stated(columns: Columns, *fields: str, named: str = "") -> tuple[list[int], list[Any]] | None:
+    """The columns and their possible values, if the table offers each of the fields.
+
+    The user may have chosen the field `named`, but no other.
+    """
+    if columns.choices.keys() & set(fields) - {named} or not all(map(columns.claims, fields)):
         return None
     try:
         places: list[Any] = [columns.of(field) for field in fields]
@@ -88,7 +91,7 @@ def _is_separation(columns: Columns, places: list[int], values: list[Any]) -> bo
 
 
 def _distances(columns: Columns, *fields: str) -> Iterator[Finding]:
-    if not (found := _stated(columns, *fields)):
+    if not (found := _stated(columns, *fields, named="distance")):
         return
     places, values = found
     first, second = (columns.headings[column] for column in places)
@@ -100,6 +103,8 @@ def _distances(columns: Columns, *fields: str) -> Iterator[Finding]:
             yield [], f"column {first!r} is taken to be in pc, as it then agrees with {second!r}"
             yield from _distances(columns, *fields)
             return
+    if "distance" in columns.chosen:
+        return
     (one, room), (other, more) = map(_as_parallax, [columns] * 2, fields, values)
     wrong = np.abs(one - other) > room + more + _DISTANCE_SLACK * np.maximum(one, other)
     if not unitless or wrong.sum() <= MOST_OUTLIERS * np.isfinite(one + other).sum():

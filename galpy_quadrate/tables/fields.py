@@ -73,7 +73,7 @@ FIELDS = {
     "lat": _field(u.deg, "lat phi2 latitude", 90),
     "distance": replace(_field(u.kpc, _DISTANCE, absurd=FARTHEST), low=np.finfo(float).tiny),
     "distance_modulus": _field(
-        u.mag, "distancemodulus distmod modulus dm dmod", 50, 5 * np.log10(100 * FARTHEST)
+        u.mag, "distancemodulus distmod modulus dm dmod distmod0", 50, 5 * np.log10(100 * FARTHEST)
     ),
     "parallax": _field(u.mas, "parallax plx plxvalue varpi", absurd=900),
     "pmra": _motion(
@@ -102,7 +102,7 @@ VELOCITIES = ("vlos", "vlsr", "vgsr")
 ALTERNATIVES = {
     ("ra", "l", "lon", "l_ms"): r"^ra(?!d|n|t|p)|lon",
     ("dec", "b", "lat", "b_ms"): r"^dec|^de[bj]|lat",
-    DISTANCES: r"dist|parallax|plx|modul|geo$|^mm0?$",
+    DISTANCES: r"dist|parallax|plx|modul|geo$|^m[mu]0?$",
     ("pmra", "pml", "pmlon"): r"^pm(?!em)|proper|^mu[a-uw-z]",
     ("pmdec", "pmb", "pmlat"): r"^pm(?!em)|proper|^mu[a-uw-z]",
     VELOCITIES: r"(?<!le)vel|speed|^rv|rv$|^v(los|hel|r|lsr|gsr|sys)|^cz",
@@ -156,7 +156,7 @@ _UNIT_WORD = re.compile(
     r"[_\s/]+(kpc|pc|mpc|deg|rad|mas[_/ ]?yr|mas|km[_/ ]?s|mag)(?=$|[_\s])", re.IGNORECASE
 )
 # A frame or a convention, which is part of the name.
-_NOT_UNITS = re.compile(r"[jb]?(2000|1950)0?|icrs|lsr|gsr|hel(io(centric)?)?|sun")
+_NOT_UNITS = re.compile(r"[jb]?(20\d\d|1950)\d?|icrs|lsr|gsr|hel(io(centric)?)?|sun")
 _UNIT_ALIASES = {
     **dict.fromkeys(("d", "deg", "degs", "degree", "degrees", "°", "d:m:s", "dms"), u.deg),
     **dict.fromkeys(("h", "hr", "hour", "hours", "h:m:s", "hms"), u.hourangle),
@@ -186,6 +186,12 @@ def is_missing_code(values: Any, unit: u.UnitBase) -> Any:
     ordinary = 1000 if unit == u.pc else 100 if unit == u.deg else 0
     sizes = np.abs(values).astype(np.float32)
     return np.isin(sizes, _MISSING_VALUE_CODES) & (sizes > ordinary)
+
+
+def tainted(values: Any, absurd: Any) -> Any:
+    """The other values, if so many are absurd that the unit is wrong. A code counts only once."""
+    rest = np.isfinite(values) & ~absurd
+    return rest & (len(np.unique(values[absurd])) > 4 * rest.sum())
 
 
 def constant_of(values: Any) -> float | None:
@@ -225,12 +231,16 @@ def described_field(heading_key: str, about: str) -> str | None:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """The key and the unit ("" if none) of a heading such as `Dist [pc]` or `dist_pc`."""
+    heading = re.sub(r"\(m ?[-\u2212] ?M\)", "distmod", heading)
     match = _BRACKETED.search(heading) or _UNIT_WORD.search(heading)
     if match is None:
         return ("ra", "h") if re.fullmatch("rah(r|ours?)?", key(heading)) else (key(heading), "")
     before, after = heading[: match.start()], heading[match.end() :]
     if names_a_frame(match[1]):
-        return split_heading(before + match[1].removesuffix(".0") + after)
+        tagged = split_heading(before + match[1].removesuffix(".0") + after)
+        known = any(tagged[0] in field.spellings for field in FIELDS.values())
+        is_icrs = re.fullmatch(r"j?20\d+|icrs", key(match[1]))  # as the bare heading is
+        return split_heading(before + after) if is_icrs and not known else tagged
     return key(before + after), match[1].strip()
 
 

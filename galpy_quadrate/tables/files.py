@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..core.progress import Progress
-from . import latex
+from . import markup
 from .astropy_tables import BINARY_FORMATS, TEXT_FORMATS, load_with_astropy
 from .cells import RawTable, to_label
 from .request import Request
@@ -66,6 +66,8 @@ def load_file(path: Path, request: Request, progress: bool) -> list[RawTable]:
     except (EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error) as error:
         reason = f"the file is damaged or cut short ({error}); save it again"
         raise ValueError(f"{title}: {reason}") from error
+    except ImportError as error:
+        raise ValueError(f"{title}: {error}; pip install 'galpy_quadrate[formats]'") from error
     except ValueError as error:
         raise ValueError(f"{title}: {error}") from error
     for table in tables:
@@ -124,9 +126,14 @@ def _load_stream(
     opening = "\n".join(line[:1000] for line in top)
     if not opening.strip():
         raise ValueError("the file is empty")
-    if latex.SIGN.search(opening):
-        top, lines = [], latex.plain_lines(chain(top, lines))
-    if form := next((form for form, sign in TEXT_FORMATS.items() if re.search(sign, opening)), ""):
+    if markup.LATEX.search(opening):
+        tables = load_text(markup.latex_lines(chain(top, lines)), request)
+    elif markup.HTML.search(opening):
+        parts = markup.html_tables(chain(top, lines))
+        tables = [table for rows in parts for table in load_text(iter(rows), request)]
+        for table in tables:
+            table.place_word = "row"
+    elif form := next((f for f, sign in TEXT_FORMATS.items() if re.search(sign, opening)), ""):
         tables = load_with_astropy([*top, *lines], form, request)
     else:
         tables = load_text(chain(top, lines), request)
@@ -154,12 +161,12 @@ def _encoding(start: bytes) -> str:
 
 def _lines(stream: IO[bytes], encoding: str, notes: list[str]) -> Iterator[str]:
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
-    markup = None  # XML and HTML may hold all their data in one line
+    tagged = None  # XML and HTML may hold all their data in one line
     with io.TextIOWrapper(stream, encoding, errors) as text:
         while line := text.readline(_MAX_LINE):
-            if markup is None and line.strip():
-                markup = line.lstrip("\ufeff \t").startswith("<")
-            if len(line) == _MAX_LINE and not markup:
+            if tagged is None and line.strip():
+                tagged = line.lstrip("\ufeff \t").startswith("<")
+            if len(line) == _MAX_LINE and not tagged:
                 raise ValueError("a line has over a million characters, so this is not a table")
             line += text.readline() if len(line) == _MAX_LINE and line[-1] != "\n" else ""
             if not line.isascii():

@@ -26,6 +26,7 @@ from .fields import (
     is_missing_code,
     key,
     parse_unit,
+    tainted,
 )
 from .files import load_file
 from .report import Report
@@ -125,6 +126,12 @@ class Reader:
     def heading(self, field: str) -> str:
         return self._raw.headings[self._column(field)]
 
+    def assumes_unit(self, field: str) -> bool:
+        """Whether the column is plain numbers in a unit that nobody states."""
+        column = self._column(field)
+        plain = not self._columns.numbers(column).unreadable
+        return plain and self._columns.unit(column, field)[1] == "assumed"
+
     def has_errors(self, field: str) -> bool:
         return bool(self._columns.errors_of(field))
 
@@ -171,6 +178,9 @@ class Reader:
             keep = f"check its unit (--unit {field}=UNIT), or " * (origin == "assumed") + keep
             absurd = (np.abs(values) > spec.absurd) & ~coded & ~wrong
             reasons[f"is too large for the Local Group, and counts as missing; {keep}"] = absurd
+            if origin == "assumed":
+                rest = tainted(values, absurd | wrong) & ~coded
+                reasons[f"counts as missing, since nearly all of it is absurd; {keep}"] = rest
         for reason, mask in reasons.items():
             rows = np.flatnonzero(mask).tolist()
             listed = (row for row in rows[:_ROWS_LISTED] if row not in given.unreadable)

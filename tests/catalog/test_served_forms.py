@@ -254,6 +254,43 @@ def test_pandas_and_parquet(path):
             assert np.isnan(read_catalog(source)["vlos"]).sum() == 1
 
 
+def test_frames_of_other_shapes():
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame(stars(distance=DISTANCE * 1e3))
+    frame.columns = pandas.MultiIndex.from_arrays([[*STARS], ["", "", "", "pc", "", "", "km/s"]])
+    assert_right(frame)
+    frame = pandas.DataFrame(STARS)
+    assert_right(pandas.concat([frame, frame[["ra"]]], axis=1))
+    for one in (frame.iloc[1], {name: column[1] for name, column in STARS.items()}):
+        assert read_catalog(one)["name", "vlos"].as_array().tolist() == [("Zed-b", 88.25)]
+    ids = pandas.array([None, *GAIA["source_id"][1:]], dtype="Int64")
+    assert_right(frame.assign(name=ids), ["row 1", *GAIA["source_id"][1:].astype(str)])
+
+
+def test_parquet_with_null_texts_and_lists(path):
+    arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    table = arrow.table(stars(name=[None, *STARS["name"][1:]], bands=[[1, 2], None] * 3))
+    parquet.write_table(table, path)
+    for source in (table, path):
+        assert_right(source, ["row 1", *NAME[1:]])
+
+
+def test_html_with_an_index_or_a_row_of_units(path):
+    pytest.importorskip("bs4")
+    frame = pytest.importorskip("pandas").DataFrame(STARS)
+    for variant in (frame, frame.set_index("name")):
+        variant.to_html(path)
+        assert_right(path)
+    units = ["", "deg", "deg", "pc", "mas yr<sup>-1</sup>", "mas/yr", "km s<sup>&minus;1</sup>"]
+    cells = [[*STARS], units, *zip(*stars(distance=DISTANCE * 1e3).values(), strict=True)]
+    body = "".join(f"<tr><td>{'</td><td>'.join(map(str, row))}</td></tr>\n" for row in cells)
+    path.write_text(f"<table><tr><td><table>{body}</table></td></tr></table>")
+    assert_right(path)
+    path.write_text(f"<table>{body.replace('88.25', '88.25<sup>3</sup>')}</table>")
+    with pytest.warns(TableWarning, match="Zed-b.*vlos is not a number"):
+        read_catalog(path)
+
+
 def test_hdf5_with_a_dataset_for_each_column(path):
     with pytest.importorskip("h5py").File(path, "w") as file:
         for name, column in stars(name=NAME.astype("S"), distance=DISTANCE * 1e3).items():
@@ -380,6 +417,63 @@ def test_codes_and_absurd_values_are_missing_unless_trusted(cells):
     assert lost.tolist() == [True] + [False] * 5
     trusted = read_catalog(table, trust=list(cells))
     assert [trusted[field][0].value for field in cells] == list(cells.values())
+
+
+@pytest.mark.parametrize(
+    ("field", "values"),
+    [("vlos", 1e3 * (VLOS + 12)), ("distance", [4, 2500, 1600, 4900, 625, 1000])],
+)
+def test_no_row_of_a_column_in_the_wrong_unit_passes(field, values):
+    with pytest.warns(TableWarning, match=r"row 1 \(Zed-a.*nearly all"):
+        catalog = read_catalog(stars(**{field: values}))
+    assert np.isnan(catalog["vlos" if field == "vlos" else "pmra"]).all()
+
+
+@pytest.mark.parametrize(("code", "read"), [(-99, np.nan), (9.99, np.nan), (0, 0)])
+def test_a_plausible_code_is_known_by_recurring(code, read):
+    table = stars(vlos=[*[code] * 3, *VLOS[3:]])
+    with pytest.warns(TableWarning, match=f"vlos is {code} so often.*--trust vlos"):
+        np.testing.assert_array_equal(read_catalog(table)["vlos"].value, [*[read] * 3, *VLOS[3:]])
+    assert read_catalog(table, trust="vlos")["vlos"][0].value == code
+    assert read_catalog(stars(vlos=[code, *VLOS[1:]]))["vlos"][0].value == code
+
+
+@pytest.mark.parametrize(
+    ("changes", "units"),
+    [
+        ({"ra": RA / 15}, {"ra": "hour"}),
+        ({"ra": np.radians(RA), "dec": np.radians(DEC)}, {"ra": "rad", "dec": "rad"}),
+    ],
+)
+def test_positions_that_look_as_if_not_in_degrees(changes, units):
+    with pytest.warns(TableWarning, match=f"--unit ra={units['ra']}"):
+        read_catalog(stars(**changes))
+    assert_right(stars(**changes), units=units)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        stars("ra", "dec", **{"R.A. (J2016.0)": RA, "Decl. (J2000)": DEC}),
+        stars("ra", "dec", B=12 + DISTANCE, l=GALACTIC.l.deg, b=GALACTIC.b.deg),
+        stars(ra=Angle(RA, "deg").to_string(sep=":")),
+        stars(vlos=[f"{value} (0.5)" for value in VLOS]),
+        stars("distance", **{"Dist [pc]": [f"{1e3 * value:,.1f}" for value in DISTANCE]}),
+    ],
+    ids=["epochs", "a B magnitude", "sexagesimal degrees", "bracketed errors", "thousands"],
+)
+def test_what_papers_print(table):
+    assert_right(table)
+
+
+def test_a_true_modulus():
+    catalog = read_catalog(stars("distance", **{"(m-M)_0": 10 + DISTANCE}))
+    np.testing.assert_array_equal(catalog["distance_modulus"].value, 10 + DISTANCE)
+
+
+def test_the_parallax_shows_the_unit_of_a_named_distance():
+    catalog = read_catalog(GAIA | {"r_med_geo": DISTANCE * 1e3}, {"distance": "r_med_geo"})
+    np.testing.assert_allclose(catalog["distance"].value, DISTANCE)
 
 
 def test_real_extremes_pass():

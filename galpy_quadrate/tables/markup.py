@@ -1,9 +1,10 @@
-"""Reduces a LaTeX table to tab-separated lines. astropy would take its row of units for data."""
+"""Reduces LaTeX and HTML tables to tab-separated lines. astropy misreads their rows of units."""
 
 import re
 from collections.abc import Iterable, Iterator
 
-SIGN = re.compile(r"\\begin\{(deluxetable|tabular|longtable)")
+LATEX = re.compile(r"\\begin\{(deluxetable|tabular|longtable)")
+HTML = re.compile(r"(?is)\A(?!\s*# %ECSV|.*<(\w+:)?VOTABLE).*<table[\s>]")
 
 _END_OF_ROW = re.compile(r"\\\\|\\startdata|\\enddata|\\end\{")
 _REPLACEMENTS = [
@@ -18,7 +19,7 @@ _REPLACEMENTS = [
 ]
 
 
-def plain_lines(lines: Iterable[str]) -> Iterator[str]:
+def latex_lines(lines: Iterable[str]) -> Iterator[str]:
     """One line for each, so that they keep their numbers: a row stands where it ends."""
     row = ""
     for line in lines:
@@ -31,6 +32,23 @@ def plain_lines(lines: Iterable[str]) -> Iterator[str]:
         row += rest if "&" in row + rest else ""
         yield from [text.replace("&", "\t") for text in rows if "&" in text] or [""]
     yield row.replace("&", "\t")
+
+
+def html_tables(lines: Iterable[str]) -> Iterator[list[str]]:
+    """The lines of each table on a page, one for each row."""
+    from bs4 import BeautifulSoup
+
+    # Without a mark, the footnote in 2.0<sup>1</sup> would become a digit.
+    page = BeautifulSoup(re.sub(r"(?i)<sup\b", "^<sup", " ".join(lines)), "html.parser")
+    for table in page("table"):
+        rows = [
+            [" ".join(cell.get_text().split()) for cell in row(["td", "th"], recursive=False)]
+            for row in table("tr")
+        ]
+        if len(rows) > 1 and rows[1] and rows[0][:1] == [""] and not any(rows[1][1:]):
+            rows[0][0] = rows.pop(1)[0]  # pandas heads its index in a row of its own
+        if not table.find("table"):  # else it only lays out the page
+            yield ["\t".join(row) for row in rows]
 
 
 def _plain(text: str) -> str:
