@@ -10,6 +10,7 @@ import numpy as np
 from galpy import potential as gp
 from galpy.potential.SphericalPotential import SphericalPotential
 from galpy.util import galpyWarning
+from galpy.util.conversion import physical_conversion, potential_physical_input
 from scipy.interpolate import PPoly, make_interp_spline
 from scipy.ndimage import maximum_filter1d
 
@@ -144,6 +145,12 @@ class SphericalizedPotential(gp.interpSphericalPotential):
         return -self._derivative(r, 0) / _positive(r)
 
     # galpy's own forms of these are 0/0 at the centre.
+
+    @potential_physical_input
+    @physical_conversion("force", pop=True)
+    def rforce(self, R: Any, z: Any, **kwargs: Any) -> Any:
+        """As galpy's: the force along the spherical radius."""
+        return amplitude(self) * self._rforce(np.hypot(R, z))
 
     def _Rforce(self, R: Any, z: Any, phi: Any = 0.0, t: Any = 0.0) -> Array:
         r = _positive(np.hypot(R, z))

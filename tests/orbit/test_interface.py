@@ -164,6 +164,16 @@ def test_to_orbit_acts_as_integrated(columns):
     pyplot.close("all")
 
 
+@pytest.mark.parametrize("pot", [NFW, gp.MWPotential2014])
+@pytest.mark.parametrize("phi", [4.0, -7.0])
+def test_to_orbit_has_the_azimuth_of_an_integrated_one_on_and_beside_its_grid(pot, phi):
+    integrated, times = Orbit([1.0, 0.2, 0.9, 0.1, 0.3, phi]), np.linspace(0, 1, 21)
+    orbit = QuadratedOrbit(integrated, pot, tolerance=1e-5).to_orbit(times)
+    integrated.integrate(times, pot, method="dop853_c")
+    for t in (0.5, 0.5 + 1e-9):
+        assert orbit.phi(t) == pytest.approx(integrated.phi(t), abs=1e-4)
+
+
 def test_to_orbit_with_times_for_each_orbit():
     q = QuadratedOrbit(Orbit(STATES), NFW)
     orbit = q.to_orbit(np.linspace(0, q.Tr(), 9).T)

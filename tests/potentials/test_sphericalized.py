@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from galpy import df
 from galpy import potential as gp
 from galpy.orbit import Orbit
 from oracles import NFW, integrate, separation
@@ -40,6 +41,25 @@ def test_an_offset_sphere_averages_to_a_shell():
     r = RADII[3:-3]
     exact = -(np.hypot(r + 0.5, 0.5) - np.hypot(r - 0.5, 0.5)) / r
     np.testing.assert_allclose(sphericalize(offset)(r, 0 * r), exact, rtol=1e-6)
+
+
+@pytest.mark.parametrize("a", [0.75, 3.1])
+def test_a_ring_averages_to_a_shell(a):
+    sphere = sphericalize(gp.RingPotential(a=a))
+    masses = [sphere.mass(a * ratio) for ratio in (0.1, 0.96, 1.066, 10.0)]
+    np.testing.assert_allclose(masses, [0, 0, 1, 1], atol=1e-10)
+
+
+def test_the_centre_of_a_cored_disc_is_regular():
+    disc = gp.MiyamotoNagaiPotential(normalize=1.0, a=0.5, b=0.1)
+    sphere = sphericalize(disc)
+    at_centre = [force(0.0, 0.0) for force in (sphere.Rforce, sphere.zforce, sphere.rforce)]
+    np.testing.assert_allclose([*at_centre, sphere.mass(0.0)], 0.0, atol=1e-90)
+    assert sphere.dens(0.0, 0.0) == pytest.approx(disc.dens(0.0, 0.0), rel=1e-5)
+    assert (2 * sphere).rforce(0.6, 0.8) == pytest.approx(2 * sphere.Rforce(1.0, 0.0))
+    # What eddingtondf draws its radii and its speeds from
+    assert (np.diff([sphere.mass(r) for r in (0.0, *RADII)]) > 0).all()
+    assert (df.eddingtondf(pot=sphere, rmax=20.0).fE(sphere(RADII[3:7], 0.0)) > 0).all()
 
 
 def test_midplane_keeps_the_rotation_curve():
