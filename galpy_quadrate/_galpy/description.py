@@ -6,7 +6,7 @@ galpy potentials are mutable, so descriptions are remembered by their contents, 
 import copy
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from operator import add
 from typing import Any, TypeVar
 
@@ -70,10 +70,15 @@ class Description:
         return Scales.of(self._pot)
 
     def derived(self, build: Callable[..., T], *arguments: Any) -> T:
-        """`build(self, *arguments)`, worked out once and kept as long as this description is."""
-        if (key := (build, *arguments)) not in self._derived:
-            self._derived.setdefault(key, build(self, *arguments))
-        return self._derived[key]
+        """`build(self, *arguments)`, worked out once and kept while this one is remembered."""
+        if (key := (build, *arguments)) not in (known := self._derived):
+            known.setdefault(key, build(self, *arguments))
+        return known[key]
+
+    def _forget(self) -> None:
+        """Its tables refer back to it, and would otherwise wait for the garbage collector."""
+        self._derived = {}
+        vars(self).pop("profile", None)
 
     def rebuilt(self) -> Any:
         """A copy in the form that galpy's C code, products and planar views all get right."""
@@ -289,7 +294,7 @@ def examine(pot: Any) -> Description:
     found = _recent.pop(key, None)
     if found is None or not found._describes(pot):
         try:
-            found = Description(copy.deepcopy(pot))
+            found = Description(_copied(pot))
         except Exception:  # it holds something that cannot be copied, so it is watched instead
             found, opaque = Description(pot), [*opaque, pot]
         found.require_static()
@@ -299,7 +304,7 @@ def examine(pot: Any) -> Description:
     # No lock, which a forked process could inherit held; at worst two threads drop one entry.
     if len(_recent) > _REMEMBERED:
         with suppress(KeyError, RuntimeError):
-            del _recent[next(iter(_recent))]
+            _recent.pop(next(iter(_recent)))._forget()
     return found
 
 
@@ -317,19 +322,30 @@ def glance_at(pot: Any) -> Description:
 
 def _contents(value: Any, opaque: list[Any], depth: int) -> Any:
     """A hashable image of a value. What cannot be looked into is added to `opaque`."""
-    if isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+    if isinstance(value, (np.ndarray, np.generic)) and value.dtype != object:
         return value.shape, value.tobytes()
-    if depth < 12 and isinstance(value, list | tuple):
-        return tuple(v if type(v) in _PLAIN else _contents(v, opaque, depth + 1) for v in value)
+    if depth < 12 and isinstance(value, (list, tuple)):
+        return tuple([v if type(v) in _PLAIN else _contents(v, opaque, depth + 1) for v in value])
     if depth < 12 and isinstance(value, dict):
         return tuple(value), _contents(list(value.values()), opaque, depth)
     if depth < 12 and isinstance(value, FORCES):
-        fields = vars(value)
+        names = tuple(fields := vars(value))
         if is_stock(value):
-            # Some of galpy's potentials remember their last evaluation.
-            fields = {k: v for k, v in fields.items() if "_hash" not in k and "_cache" not in k}
+            names = _lasting(names)
         else:
             opaque.append(type(value))
-        return type(value), _contents(fields, opaque, depth)
+        return type(value), names, _contents([fields[name] for name in names], opaque, depth)
     opaque.append(value)
     return id(value)
+
+
+@lru_cache(256)
+def _lasting(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Some of galpy's potentials remember their last evaluation, in the attributes left out."""
+    return tuple(name for name in names if "_hash" not in name and "_cache" not in name)
+
+
+def _copied(pot: Any) -> Any:
+    """A deep copy, made the quick way if the potential holds only numbers."""
+    plain = is_stock(pot) and _PLAIN.issuperset(map(type, vars(pot).values()))
+    return copy.copy(pot) if plain else copy.deepcopy(pot)

@@ -79,7 +79,7 @@ def unpack(orbit: Any) -> tuple[Array, OrbitMetadata]:
     metadata = OrbitMetadata(
         shape,
         Scales.of(orbit),
-        np.reshape(zo, shape).copy() if np.ndim(zo) else zo,
+        zo if isinstance(zo, float) or not np.ndim(zo) else np.reshape(zo, shape).copy(),
         motion.reshape(3, *shape) if motion.ndim > 1 else motion,
         None if names is None else np.array(names, str).reshape(shape),
     )

@@ -118,6 +118,8 @@ def is_spherical(part: Part) -> bool:
     if _is_ferrers(part):
         return False
     # One of galpy's short formulas has no local feature, nor a term in z alone.
+    if part.is_quick and looks_spherical(part):
+        return is_axisymmetric(part)
     r = _FEW_RADII if part.is_quick else probe_radii(part.domain, 25)
     R, z = r * _WITH_LEVEL[0], r * _WITH_LEVEL[1]
     outward = _at(part, "R", R, z)
@@ -133,7 +135,7 @@ def looks_spherical(part: Part) -> bool:
         with np.errstate(all="ignore"):
             level = part.formula("R")(np.float64(1.25), np.float64(0.0), 0.0)
             tilted = part.formula("R", 41.0)(np.float64(1.0), np.float64(0.75), 0.83)
-        return bool(abs(tilted - 0.8 * level) <= 1e-13 * abs(level))
+        return bool(abs(tilted - 0.8 * level) < 1e-13 * abs(level))
     except Exception:
         return False
 

@@ -86,12 +86,9 @@ class Scales:
     @classmethod
     def of(cls, thing: Any) -> "Scales":
         """Those of a galpy orbit, potential or action finder."""
-        ro, vo = (
-            np.reshape(scale, thing.shape).copy()
-            if isinstance(scale, np.ndarray) and scale.ndim
-            else scale
-            for scale in (thing._ro, thing._vo)
-        )
+        ro, vo = thing._ro, thing._vo
+        if isinstance(ro, np.ndarray) or isinstance(vo, np.ndarray):
+            ro, vo = (np.reshape(s, thing.shape).copy() if np.ndim(s) else s for s in (ro, vo))
         return cls(ro, vo, thing._roSet, thing._voSet)
 
     def impose(self, thing: Any) -> None:
@@ -105,6 +102,8 @@ class Scales:
     def agreeing_with(self, other: "Scales", mine: str, theirs: str) -> "Scales":
         """These, with the other's values where these have none. A clash is an error."""
         result = self
+        if not (other.ro_set or other.vo_set):
+            return result
         for name, unit in (("ro", "kpc"), ("vo", "km/s")):
             if not getattr(other, f"{name}_set"):
                 continue

@@ -52,7 +52,9 @@ class Batch:
             full[:, COLUMNS[self.phasedim]] = states
             states = full
         apocentres = None if self.apocentres is None else self.apocentres[rows]
-        return self.method.motion(np.require(states, float, ["C", "W"]), apocentres)
+        if self._sample is not None:  # the caller's own array
+            states = np.require(states, float, ["C", "W"])
+        return self.method.motion(states, apocentres)
 
     def _motion(self, rows: slice) -> Motion:
         """A batch that is not too large keeps its blocks' solutions for the next question."""

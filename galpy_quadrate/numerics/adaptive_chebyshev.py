@@ -64,10 +64,13 @@ def evaluate_panels(edges: Array, series: Array, x: Any) -> Array:
     """One row of series, (degree, panel), at x."""
     panel = panel_of(edges, x)
     low, high = edges[panel], edges[panel + 1]
-    x = (2 * x - (low + high)) / (high - low)
-    last = before = np.zeros(np.shape(x))[()]
-    for row in series[:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
-        last, before = row[panel] + 2 * x * last - before, last
+    if edges.size > 2 or (low, high) != (-1, 1):
+        x = (2 * x - (low + high)) / (high - low)
+    if len(series) == 1:
+        return series[0][panel] + 0 * x
+    twice, last, before = 2 * x, series[-1][panel], 0.0
+    for row in series[-2:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
+        last, before = row[panel] + twice * last - before, last
     return series[0][panel] + x * last - before
 
 

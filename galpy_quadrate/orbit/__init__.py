@@ -642,7 +642,7 @@ class QuadratedOrbit(Transformable):
         """An argument as (size or 1, nt) in natural units, and the axis it adds to a result."""
         numbers, divisor = self._metadata.scales.split(values, kind, name)
         axis = numbers.shape[-1:]
-        if numbers.ndim <= 1 and not np.ndim(divisor):
+        if numbers.ndim <= 1 and isinstance(divisor, float):
             return numbers.reshape(1, -1) / divisor, axis
         try:
             numbers = np.broadcast_to(numbers, self.shape + (axis or (1,)))

@@ -1,9 +1,10 @@
 """Spherical stand-ins for potentials that are not."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ _DEGREE = 9
 # The relative error of the spline, and of the average over directions, that calls for more samples.
 _ROUGH, _BLURRED = 1e-4, 1e-3
 _CANCELLED = 1e-11
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 # Radii that stand in for 0 and infinity.
 _LEAST, _MOST = 1e-100, 1e100
 
@@ -69,7 +71,7 @@ def sphericalize(pot: Any, kind: str = "monopole") -> Any:
     described = examine(pot)
     if described.dim == 2 and kind == "monopole":
         raise ValueError("A planar potential has no average over spheres. Use kind='midplane'.")
-    pairs, spheres = terms(described.rebuilt()), []
+    pairs, spheres = copy.deepcopy(terms(described.pot)), []
     if kind == "monopole":  # which no rotation changes, and discs are best resolved at z = 0
         pairs = [term for pair in pairs for term in unrotated(*pair)]
     for factor, term in pairs:
@@ -282,7 +284,7 @@ class _Average:
         if self._monopole:
             # Ever finer towards the plane, since from far away any disc is thin.
             edges = np.append(0.0, 4.0 ** np.arange(-4 if self._costly else -11, 1))
-            nodes, shares = np.polynomial.legendre.leggauss((8 if self._costly else 16) * fineness)
+            nodes, shares = _gauss_legendre((8 if self._costly else 16) * fineness)
             half = np.diff(edges)[:, None] / 2
             sines, weights = (
                 (edges[:-1, None] + half * (1 + nodes)).ravel(),

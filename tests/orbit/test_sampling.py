@@ -1,5 +1,8 @@
 """A potential is sampled where its orbits go, in C only where that is safe, and always alike."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from galpy import potential as gp
@@ -197,3 +200,19 @@ def test_a_force_that_is_a_rough_quadrature_is_not_sampled_without_end():
     assert profile.mean_force(np.zeros(1), np.zeros(1)) == pytest.approx(0.25, rel=1e-13)
     assert sum(asked) < 1500
     assert examine(gp.AnyAxisymmetricRazorThinDiskPotential()).parts[0].noise == 1e-7
+
+
+def test_the_tables_of_old_potentials_are_freed_at_once_unless_an_orbit_needs_them():
+    state = [1.0, 0.2, 0.9, 0.1, 0.3, 0.3]
+    kept = QuadratedOrbit(Orbit([state]), gp.MWPotential2014)
+    before = kept.jr(), kept.k()
+    QuadratedOrbit(Orbit(state), dropped := gp.PlummerPotential(b=0.4321))
+    table = weakref.ref(examine(dropped).profile)
+    gc.disable()
+    try:
+        for b in np.linspace(1, 2, 40):
+            examine(gp.PlummerPotential(b=b))
+        assert table() is None
+    finally:
+        gc.enable()
+    assert_array_equal([kept[:1].jr(), kept[:1].k()], before)
