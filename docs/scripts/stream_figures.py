@@ -31,7 +31,7 @@ def main(components):
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         shutil.copy(components, "nidever2008_msfinal3.txt")
         exec("\n".join(blocks), {})
-        command(["orbits", "LMC", "Sculptor", "Fornax", "--plot", "catalog-orbits.png"])
+        command(["orbits", "Pal5", "M71", "NGC6528", "--flattened", "--plot", "catalog-orbits.png"])
         for path in Path().glob("*.png"):
             keep_small(path)
 

@@ -135,7 +135,7 @@ def orbit_table(
     ):
         report.notes.append(
             f"{irregular.sum()} of {len(names)} orbits are resonant or chaotic (not regular): "
-            "their extremes hold, but they have no true actions"
+            "they have no true actions, and their extremes are those met in stepping them"
         )
     Report(report.source, problems=problems).warn()
     report.problems += problems
