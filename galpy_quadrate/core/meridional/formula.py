@@ -13,6 +13,7 @@ from .layout import (
     Y_TERMS,
     Elements,
     Torus,
+    Well,
     Workspace,
     elements_at,
     torus_at,
@@ -44,6 +45,11 @@ from .wells import (
 ACTIONS, EXTREMES, ANGLES = range(3)
 # J_r is judged against itself plus this share of J_z, since a shell orbit has none.
 SHELL_SHARE = 1e-3
+# The weights in the error: rounded from a fit of its 90th percentile on 9000 disc and halo orbits
+# in eight potentials. `benchmarks/flattened_accuracy.py` shows how well they do.
+_SECOND_ORDER, _LAST_MODES, _FREQUENCY_SHIFT = 0.028, 0.5, 0.12
+_RADIAL_TAIL, _VERTICAL_TAIL = 1000.0, 5.0
+_WORST = 0.9  # 1 is kept for orbits that were found to be irregular
 
 
 @kernel
@@ -148,26 +154,24 @@ def _find_torus(torus: Torus, work: Workspace, out: Elements) -> None:
 @helper
 def _estimate_error(torus: Torus, work: Workspace, out: Elements) -> None:
     radial, vertical = torus.radial, torus.vertical
-    kept, damped, last, steep = weigh_modes(work, work.radial.frequency, work.vertical.frequency)
-    x_scale = radial.frequency * (radial.action + 2.0 * SHELL_SHARE * vertical.action)
-    y_scale = vertical.frequency * vertical.action
-    d = out.debug
-    d[0], d[1], d[2], d[3] = kept, damped, last, steep
-    d[4], d[5] = x_scale, y_scale
-    d[6] = (
-        abs(work.radial.series[NODES - 1]) + abs(work.radial.series[NODES - 2])
-    ) * work.radial.frequency
-    d[7] = (
-        abs(work.vertical.series[NODES - 1]) + abs(work.vertical.series[NODES - 2])
-    ) * work.vertical.frequency
-    d[8] = (
-        larger(abs(radial.high - torus.x_middle), abs(radial.low - torus.x_middle)) / torus.x_half
+    steepness, last = weigh_modes(work, work.radial.frequency, work.vertical.frequency)
+    energy = smaller(
+        radial.frequency * (radial.action + 2.0 * SHELL_SHARE * vertical.action),
+        vertical.frequency * vertical.action,
     )
-    d[9] = vertical.high / torus.y_top
-    d[10] = torus.focus
-    d[11] = radial.frequency * radial.frequency
-    error = (0.1 * kept + 3.0 * damped) / smaller(x_scale, y_scale) + 0.0 * (out.jr + out.Op)
-    out.error = smaller(error, 0.9)
+    error = (_SECOND_ORDER * steepness + _LAST_MODES * last) / energy
+    error += _FREQUENCY_SHIFT * steepness / (radial.frequency * radial.frequency)
+    error += _RADIAL_TAIL * _tail(work.radial) + _VERTICAL_TAIL * _tail(work.vertical)
+    # Beyond the box the polynomials soon mean nothing.
+    across = larger(radial.high - torus.x_middle, torus.x_middle - radial.low) / torus.x_half
+    beyond = larger(larger(across, vertical.high / torus.y_top) - 1.0, 0.0)
+    out.error = smaller(error + beyond * beyond + 0.0 * (out.jr + out.Op), _WORST)
+
+
+@helper
+def _tail(well: Well) -> Lanes:
+    """The relative size of the last terms in the series for tau."""
+    return (abs(well.series[NODES - 1]) + abs(well.series[NODES - 2])) * well.frequency
 
 
 @helper

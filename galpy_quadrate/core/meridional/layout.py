@@ -95,7 +95,6 @@ class Workspace:
     y_high: Lanes
     plane: Rows = rows(X_TERMS)  # F / w at y = 0
     above: Rows = rows(X_TERMS * Y_TERMS)  # the rest of F / w, as [x term, y term]
-    roughness: Lanes  # the relative size of the last terms
     radial: Well
     vertical: Well
     # Means of w x^i cos(m angle) as [i, m], and of y^j cos(k angle) as [j, k].
@@ -123,7 +122,6 @@ class Elements:
     zmax: Lanes
     error: Lanes
     missing: Lanes
-    debug: Rows = rows(12)
 
 
 torus_at, workspace_at, elements_at = viewer(Torus), viewer(Workspace), viewer(Elements)

@@ -13,8 +13,9 @@ from .algebra import contract
 from .layout import MODES, X_MODES, X_TERMS, Y_MODES, Y_TERMS, Torus, Well, Workspace
 from .wells import expand, find_moments, solve_radial, solve_vertical
 
-# Divisors below this share of the radial frequency are damped, and what that removes is error.
-_DAMPING = 0.03
+# Shares of the radial frequency: divisors below the first are damped, as first order fails there,
+# and the error treats those below the second as alike.
+_DAMPING, _NEAREST = 0.03, 0.02
 # The steps of the finite differences, relative to the action and to v^2 or L.
 _ACTION_STEP, _STEP = 1e-3, 1e-5
 BY_RADIAL, BY_VERTICAL, BY_ENERGY, BY_MOMENTUM = range(2 * MODES, 10 * MODES, 2 * MODES)
@@ -54,22 +55,21 @@ def find_generator(
 
 
 @helper
-def weigh_modes(work: Workspace, radial: Lanes, vertical: Lanes) -> tuple[Lanes, ...]:
-    """Sums over the modes of the swing in the radial energy: kept, damped, and the highest kept."""
-    floor = (_DAMPING * radial) * (_DAMPING * radial)
-    kept = damped = last = steep = spread(0.0)
+def weigh_modes(work: Workspace, radial: Lanes, vertical: Lanes) -> tuple[Lanes, Lanes]:
+    """What first order leaves out, as two energies.
+
+    One sums how steeply each mode's swing changes with the frequencies, which is great beside a
+    resonance. The other sums the swings of the highest modes.
+    """
+    ratio, steepness, last = vertical / radial, spread(0.0), spread(0.0)
     for m in range(1, X_MODES):
         for k in range(1, Y_MODES):
-            size = 2.0 * m * radial * abs(work.modes[m * Y_MODES + k])
-            plus, minus = m * radial + k * vertical, m * radial - k * vertical
-            per = 1.0 / (minus * minus + floor)
-            swing = size * (abs(minus) * per + 1.0 / plus)
-            kept += swing
-            damped += size * (_DAMPING * radial) * floor * per * per
-            steep += size * (m + k) * radial * per
+            size, minus = m * abs(work.modes[m * Y_MODES + k]), m - k * ratio
+            per = 1.0 / (minus * minus + _NEAREST * _NEAREST)
+            steepness += size * (m + k) * per
             if m == X_MODES - 1 or k == Y_MODES - 1:
-                last += swing
-    return kept, damped, last, steep
+                last += 2.0 * size * (abs(minus) * per + 1.0 / (m + k * ratio))
+    return steepness, last
 
 
 @helper

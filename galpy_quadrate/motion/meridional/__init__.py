@@ -2,6 +2,7 @@
 
 from ..._galpy.description import Description
 from ...core import Array
+from ...core.blocks import ORBITS_PER_BLOCK
 from ...core.meridional.table import MeridionalTable
 from ..base import Method, Tori
 from .orbits import MeridionalMotion
@@ -13,6 +14,8 @@ __all__ = ["MeridionalMethod"]
 class MeridionalMethod(Method):
     """For a potential that is axisymmetric and symmetric about z = 0."""
 
+    # Large, so that a disc's few stepped orbits fill the lanes.
+    block_size = light_block_size = 4 * ORBITS_PER_BLOCK
     # Stepping takes a millisecond, and what it finds only some 300 bytes.
     most_kept = 250_000
     approximate = True
