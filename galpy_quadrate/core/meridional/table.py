@@ -114,6 +114,11 @@ class MeridionalTable:
             ):
                 return Field(*out[:, : R.size].reshape(3, *R.shape))
 
+    def energy(self, states: Array) -> Array:
+        """Of states (R, vR, vT, z, vz, ...)."""
+        R, vR, vT, z, vz = states.T[:5]
+        return self.field(R, z).potential + (vR * vR + vT * vT + vz * vz) / 2
+
     def error(self, inner: Array, outer: Array) -> Array:
         """The relative error of the forces between two radii at which an orbit has been."""
         first, last = (

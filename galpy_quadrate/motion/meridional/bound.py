@@ -8,23 +8,22 @@ from ...core import Array
 from ...core.lazy import lazy
 from ...core.meridional.formula import ACTIONS, ANGLES, EXTREMES
 from ...core.meridional.orbits import Formula
-from ...core.meridional.section import Measured, measure_orbits
 from ...core.meridional.table import MeridionalTable
 from ...core.meridional.walkers import cartesian, cylindrical
 from ...core.vector.lanes import WIDTH
+from .section import IRREGULAR, Measured, measure_orbits
 
 __all__ = ["BoundOrbits", "goal_for", "states_on_tori"]
 
-_STAGES = dict.fromkeys(("rperi", "rap", "zmax"), EXTREMES) | dict.fromkeys(
-    ("wr", "wp", "wz"), ANGLES
-)
+_ANGLES = ("wr", "wp", "wz")
+_STAGES = dict.fromkeys(("rperi", "rap", "zmax"), EXTREMES) | dict.fromkeys(_ANGLES, ANGLES)
 # A formula that is thought better than this still stands if stepping cannot improve on it.
 _TRUSTED = 1e-2
 
 
 def goal_for(tolerance: float) -> float:
     """The error to which an orbit that is stepped at all is measured."""
-    return min(tolerance, _TRUSTED) / 4
+    return min(tolerance, _TRUSTED) / 2
 
 
 class BoundOrbits:
@@ -58,7 +57,10 @@ class BoundOrbits:
         values = np.array([formula[name] for name in names])
         if self.stepped.any():
             rows, measured = self._measured
-            values[:, rows] = [getattr(measured, name) for name in names]
+            for name, row in zip(names, values, strict=True):
+                # An irregular orbit has no true angles. The formula's at least vary smoothly.
+                stands = (measured.error == IRREGULAR) & np.isfinite(row[rows]) & (name in _ANGLES)
+                row[rows] = np.where(stands, row[rows], getattr(measured, name))
         return values
 
     def by_formula(self, t: Array) -> Array:

@@ -9,12 +9,12 @@ from ..._galpy.description import Description
 from ...core import Array
 from ...core.lazy import lazy
 from ...core.meridional.lookup import LEAST_R2
-from ...core.meridional.section import IRREGULAR
 from ...core.meridional.table import MeridionalTable
 from ..base import Motion, RadialMotion, Triple, in_range_of, wrapped
 from ..converged.orbits import ConvergedMotion
 from .bound import BoundOrbits
 from .paths import Paths
+from .section import IRREGULAR
 
 __all__ = ["MeridionalMotion"]
 

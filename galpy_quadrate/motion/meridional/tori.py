@@ -1,7 +1,7 @@
 """From actions and angles to phase space in a flattened potential, by inverting the forward map.
 
-Every torus has one point with z = vR = 0 at its outer edge, where wr = pi and wz = 0. Newton's
-method finds that point, and the formula or the section gives the others from it.
+Every torus has one point with z = vR = 0 at its outer edge, where wr = pi and wz = 0. A search
+finds that point, and the formula or the section gives the others from it.
 """
 
 from collections.abc import Callable
@@ -11,23 +11,26 @@ import numpy as np
 
 from ..._galpy.description import Description
 from ...core import Array
+from ...core.blocks import run_blocks
 from ...core.lazy import lazy
 from ...core.meridional.formula import ANGLES
 from ...core.meridional.orbits import Formula
-from ...core.meridional.section import trace_section
 from ...core.meridional.table import MeridionalTable
 from ..base import Tori, Triple, wrapped
+from ..converged.orbits import ConvergedMotion
 from ..converged.tori import ConvergedTori
-from .bound import BoundOrbits, goal_for, states_on_tori
+from .bound import goal_for, states_on_tori
 from .orbits import MeridionalMotion
 from .paths import Paths
+from .section import AMBIGUOUS, IRREGULAR, PASSAGES, Section, measure_orbits
 
 __all__ = ["MeridionalTori"]
 
 # No orbit has the actions that lie within a resonance. The nearest stands in, if it is this near.
-_NEAR_ENOUGH = 0.1
-_NARROWEST = 1e-3  # sqrt(J_r / L) of a stepped torus; below it the section is a point
-_TORI_AT_ONCE = 128
+_NEAR_ENOUGH = 0.2
+_SETTLED = 1e-8  # the miss at which a search by the formula ends
+_MOST_TRIALS = 16
+_TORI_AT_ONCE = 64
 
 
 class MeridionalTori(Tori):
@@ -44,89 +47,112 @@ class MeridionalTori(Tori):
         self._jr, self._jphi, self._jz = jr, jphi + 0.0, jz
         # In the midplane these are the answer, and elsewhere the first guess.
         self._central = ConvergedTori(potential.profile, jr, jphi, jz)
-        self._planar = jz == 0
-        self._outer = self._central.states(
-            *np.tile([np.pi, 0.0, 0.0], (len(jr), 1, 1)).T.swapaxes(1, 2)
-        )[:, 0]
-
-    def _edge_states(self, rows: Any, unknowns: Array) -> Array:
-        """From ln R and ln(R vz)."""
-        states, R = np.zeros((len(unknowns), 6)), np.exp(unknowns[:, 0])
-        states[:, 0], states[:, 2], states[:, 4] = (
-            R,
-            self._jphi[rows] / R,
-            np.exp(unknowns[:, 1]) / R,
-        )
-        return states
+        self._outer = _at_radial_angle(self._central, np.full(len(jr), np.pi))
+        self._planar, self._leaves = jz == 0, (jz > 0) & np.isfinite(self._outer[:, 0])
 
     def _search(
-        self, rows: Any, unknowns: Array, tolerance: float, goal: float
+        self, rows: Any, edges: Array, solve: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
-        def misses(some: Any, trials: Array) -> Array:
-            at = rows[some]
-            motion = MeridionalMotion(
-                self._potential, self._table, tolerance, self._edge_states(at, trials)
+        """Better edges, and how far their actions miss.
+
+        `solve` gives rows of jr, jz, Or, Oz, wr and the miss that is as good as none. An edge is a
+        point of a planar orbit with its vR turned upwards. That orbit's action sets the energy,
+        and its radial angle shares the energy out between jr and jz.
+        """
+        planar = ConvergedMotion(self._potential.profile, _turned(edges))
+        action, angle = planar.actions()[0].copy(), planar.angles()[0].copy()
+        best, least = np.full(edges.shape, np.nan), np.full(len(rows), np.inf)
+        low, high, slope = np.zeros(len(rows)), np.full(len(rows), np.pi), np.ones(len(rows))
+        last_angle, last_miss, todo = angle.copy(), np.zeros(len(rows)), np.arange(len(rows))
+        for trial in range(_MOST_TRIALS):
+            at, now = rows[todo], angle[todo]
+            orbits = ConvergedTori(self._potential.profile, action[todo], self._jphi[at], 0 * now)
+            edges = _turned(_at_radial_angle(orbits, now))
+            jr, jz, Or, Oz, wr, enough = solve(edges)
+            # With the sign of the edge, sqrt(jr) passes smoothly through the shell orbit.
+            miss = np.arctan2(np.sqrt(self._jz[at]), np.sqrt(self._jr[at]))
+            miss -= np.arctan2(np.sqrt(jz), np.copysign(np.sqrt(jr), -np.cos(wr)))
+            gain = (Or * (self._jr[at] - jr) + Oz * (self._jz[at] - jz)) / orbits.frequencies()[0]
+            growth = gain / action[todo]
+            size = np.hypot(miss / np.minimum(np.sqrt(jz / jr), 1.0), growth / 2)
+            better = size < least[todo]
+            best[todo[better]], least[todo[better]] = edges[better], size[better]
+
+            # The secant and the bracket mean something only once the energy has nearly settled.
+            steady = np.abs(growth) < np.abs(miss)
+            secant = (miss - last_miss[todo]) / (now - last_angle[todo])
+            slope[todo] = np.where(
+                (trial > 0) & (secant > 0.1) & (secant < 10), secant, slope[todo]
             )
-            (jr, _, jz), (wr, _, _) = motion.actions_frequencies_angles()[:3], motion.angles()
-            # With the sign of the edge, sqrt(J_r) passes smoothly through the shell orbit.
-            radial = np.copysign(np.sqrt(jr), -np.cos(wr)) - np.sqrt(self._jr[at])
-            scale = np.sqrt(self._jr[at] + 1e-2 * (self._jz[at] + np.abs(self._jphi[at])))
-            return np.stack([radial / scale, np.log(jz / self._jz[at]) / 2], axis=1)
-
-        return _newton(misses, unknowns, np.full(unknowns.shape, 30 * goal**0.8), goal, 14)
+            slack = np.where(steady, 3 * np.abs(growth), np.pi)
+            low[todo] = np.where(miss < 0, np.maximum(low[todo], now - slack), low[todo])
+            high[todo] = np.where(miss > 0, np.minimum(high[todo], now + slack), high[todo])
+            following, ends = now - miss / slope[todo], (low[todo], high[todo])
+            inside = (ends[0] < following) & (following < ends[1])
+            last_angle[todo], last_miss[todo] = now, miss
+            angle[todo] = np.where(inside, following, (now + np.where(miss < 0, *ends[::-1])) / 2)
+            action[todo] *= np.clip(1 + growth, 0.3, 3)
+            if not len(todo := todo[size > enough]):
+                break
+        return best, least
 
     @lazy
-    def _by_formula(self) -> tuple[Array, Array]:
-        """The edges' unknowns, and how far their actions miss."""
-        rows, R = np.flatnonzero(self._jz > 0), self._outer[:, 0]
-        unknowns, misses = np.log([R, R * self._outer[:, 4]]).T, np.full(len(R), np.nan)
-        unknowns[rows], misses[rows] = self._search(rows, unknowns[rows], np.inf, 1e-7)
-        return unknowns, misses
+    def _by_formula(self) -> Array:
+        """The edges; NaN where the formula has no such torus."""
 
-    def _stepped_edges(self, rows: Any) -> Array:
-        # A formula that is far out may have led nowhere.
-        unknowns, misses = self._by_formula
-        R, vz = self._outer[rows, 0], self._outer[rows, 4]
-        starts = np.where(misses[rows, None] < _NEAR_ENOUGH, unknowns[rows], np.log([R, R * vz]).T)
+        def solve(edges: Array) -> Array:
+            formula = Formula(self._table, edges, ANGLES)
+            found = [formula[name] for name in ("jr", "jz", "Or", "Oz", "wr")]
+            return np.array([*found, np.full(len(edges), _SETTLED)])
+
+        edges = np.full(self._outer.shape, np.nan)
+        if len(rows := np.flatnonzero(self._leaves)):
+            found, misses = self._search(rows, self._outer[rows], solve)
+            edges[rows] = np.where(misses[:, None] < 1e-3, found, np.nan)
+        return edges
+
+    def _by_steps(self, rows: Any) -> Array:
         goal = goal_for(self._tolerance)
-        found, misses = self._search(rows, starts, goal, goal / 30)
-        return self._edge_states(rows, np.where(misses[:, None] < _NEAR_ENOUGH, found, np.nan))
 
-    @lazy
-    def _edges(self) -> tuple[Array, Any]:
-        """By the formula, and which of them it cannot be trusted with."""
-        unknowns, misses = self._by_formula
-        states = self._edge_states(slice(None), np.where(misses[:, None] < 1e-3, unknowns, np.nan))
-        stepped = BoundOrbits(self._table, self._tolerance, states).stepped
-        return states, stepped & (self._jz > 0) & np.isfinite(self._outer[:, 0])
+        def solve(edges: Array) -> Array:
+            out, known = np.full((6, len(edges)), np.nan), np.isfinite(edges.sum(axis=1))
+            found = measure_orbits(self._table, edges[known], goal)
+            enough = np.where(found.error < AMBIGUOUS, found.error / 16, goal / 2)
+            # The other family lies inwards of all these tori.
+            wr = np.where(found.error == AMBIGUOUS, 0.0, found.wr)
+            out[:, known] = found.jr, found.jz, found.Or, found.Oz, wr, enough
+            return out
+
+        starts = self._by_formula[rows]
+        found, misses = self._search(
+            rows, np.where(np.isnan(starts), self._outer[rows], starts), solve
+        )
+        return np.where(misses[:, None] < _NEAR_ENOUGH, found, np.nan)
 
     def frequencies(self) -> Triple:
-        edges, stepped = self._edges
-        edges = np.where(self._planar[:, None], self._outer, edges)
-        if stepped.any():
-            edges[stepped] = self._stepped_edges(np.flatnonzero(stepped))
+        edges = np.where(self._planar[:, None], self._outer, self._by_formula)
+        trusted = Formula(self._table, self._by_formula, ANGLES)["error"] <= self._tolerance
+        if len(rows := np.flatnonzero(self._leaves & ~trusted)):
+            edges[rows] = self._by_steps(rows)
         return MeridionalMotion(self._potential, self._table, self._tolerance, edges).frequencies()
 
     def states(self, radial: Array, azimuthal: Array, vertical: Array) -> Array:
         angles = np.stack([radial, azimuthal, vertical], axis=-1)
-        states: Array = states_on_tori(self._table, self._edges[0], angles)[0].reshape(-1, 6)
-        points = np.flatnonzero(np.isfinite(states[:, 0]))
-        errors: Array = np.full(len(states), np.nan)
-        states[points], errors[points] = self._polish(
-            states[points], points // radial.shape[1], angles.reshape(-1, 3)[points]
-        )
+        states, errors = states_on_tori(self._table, self._by_formula, angles)[0], radial + np.nan
+        if len((points := np.nonzero(np.isfinite(states[..., 0])))[0]):
+            states[points], errors[points] = self._polish(states[points], points[0], angles[points])
         # Each point is stepped if the forward map would step it.
-        states, errors = states.reshape(*radial.shape, 6), errors.reshape(radial.shape)
         todo = ~(errors <= self._tolerance) & np.isfinite(angles.sum(axis=2))
-        rows = np.flatnonzero(todo.any(axis=1) & (self._jz > 0) & np.isfinite(self._outer[:, 0]))
-        for first in range(0, len(rows), _TORI_AT_ONCE):
-            some = rows[first : first + _TORI_AT_ONCE]
-            stepped = self._from_section(some, angles[some])
-            states[some] = np.where(
-                (todo[some] & np.isfinite(stepped[..., 0]))[..., None],
-                stepped,
-                states[some] + np.where(todo[some], np.nan, 0.0)[..., None],
-            )
+        rows = np.flatnonzero(todo.any(axis=1) & self._leaves)
+
+        def task(some: slice, _: slice) -> None:
+            at = rows[some]
+            stepped, regular = self._from_section(at, angles[at])
+            # As in the forward map, an irregular orbit keeps the formula's angles.
+            chosen = todo[at] & (regular[:, None] | np.isnan(errors[at]))
+            states[at] = np.where(chosen[..., None], stepped, states[at])
+
+        run_blocks(len(rows), 1, task, _TORI_AT_ONCE)
         states[..., 5] = wrapped(states[..., 5])
         if self._planar.any():
             states[self._planar] = self._central.states(radial, azimuthal, vertical)[self._planar]
@@ -146,73 +172,59 @@ class MeridionalTori(Tori):
 
         def misses(some: Any, trials: Array) -> Array:
             formula = solved(some, trials)[1]
-            return (
-                _regular(*(formula[n] for n in ("jr", "jz", "wr", "wz"))) - wanted[some]
-            ) / scales[some]
+            found = _regular(*(formula[name] for name in ("jr", "jz", "wr", "wz")))
+            return (found - wanted[some]) / scales[some]
 
         tilt = np.sqrt(jz / momentum)
         steps = 1e-5 * np.transpose([R, momentum / r, r * tilt, momentum / r * tilt])
-        found, left = _newton(misses, states[:, [0, 1, 3, 4]], steps, 1e-7, 5)
+        found, left = _newton(misses, states[:, [0, 1, 3, 4]], steps, 10 * _SETTLED, 5)
         states, formula = solved(slice(None), found)
         states[:, 5] = angles[:, 1] - formula["wp"]
-        return states, np.where(left < _NEAR_ENOUGH, formula["error"], np.nan)
+        return states, np.where(left < _NEAR_ENOUGH, np.maximum(formula["error"], left), np.nan)
 
-    def _from_section(self, rows: Any, angles: Array) -> Array:
-        """Interpolate among a stepped orbit's passages through the plane, and step on."""
-        edges = self._stepped_edges(rows)
-        starts: Array
-        waits: Array
-        starts, waits = np.full((*angles.shape[:2], 6), np.nan), np.full(angles.shape[:2], np.nan)
-        if len(found := np.flatnonzero(np.isfinite(edges[:, 0]))):
-            section = trace_section(self._table, edges[found], goal_for(self._tolerance))
-            for n, i in enumerate(found):
-                rates = [getattr(section.measured, name)[n] for name in ("Or", "Op", "Oz")]
-                starts[i], waits[i] = _passages_at(
-                    section.time[n], section.states[n], rates, angles[i]
-                )
-        starts, waits = starts.reshape(-1, 6), waits.reshape(-1, 1)
-        states, known = np.full(starts.shape, np.nan), np.isfinite(starts.sum(axis=1))
-        R, vR, vT, _, vz, phi = starts[known].T
-        energy = self._table.field(R).potential + (vR * vR + vT * vT + vz * vz) / 2
-        paths = Paths(
-            self._table, 1e-8, starts[known] * [1, 1, 1, 1, 1, 0], energy, np.zeros(len(R), bool)
-        )
-        states[known] = paths.states_at(waits[known])[:, 0]
-        states[known, 5] += phi
-        return states.reshape(*angles.shape[:2], 6)
+    def _from_section(self, rows: Any, angles: Array) -> tuple[Array, Any]:
+        """Step from the passage that is nearest in wz. Also returns which tori are regular."""
+        states, edges = np.full((*angles.shape[:2], 6), np.nan), self._by_steps(rows)
+        regular = np.isfinite(edges[:, 0])
+        if not len(found := np.flatnonzero(regular)):
+            return states, regular
+        section = Section(self._table, edges[found], goal_for(self._tolerance))
+        measured = section.measure(PASSAGES[-1])
+        regular[found] = measured.error < IRREGULAR
+        Or, Op, Oz = (rate[:, None] for rate in (measured.Or, measured.Op, measured.Oz))
+        wr, wp, wz = np.moveaxis(angles[found], -1, 0)
+        half_turns = np.rint(wz / np.pi)
+        wait = (wz - np.pi * half_turns) / Oz
+        starts, lead = section.passage_at(wr - Or * wait, ~regular[found])
+        starts[..., 4] *= np.where(half_turns % 2, -1, 1)
+        starts[..., 5] += wp - Op * wait
+        known = np.isfinite(starts.sum(axis=2) + wait)
+        phi, energy = starts[known, 5], self._table.energy(starts[known])
+        unbound = np.zeros(len(phi), bool)
+        paths = Paths(self._table, 1e-8, starts[known] * [1, 1, 1, 1, 1, 0], energy, unbound)
+        starts[known] = paths.states_at((wait - lead)[known, None])[:, 0]
+        starts[known, 5] += phi
+        states[found] = np.where(known[..., None], starts, np.nan)
+        return states, regular
+
+
+def _at_radial_angle(tori: Tori, angle: Array) -> Array:
+    """States in the plane z = 0, at phi = 0."""
+    zeros = np.zeros((len(angle), 1))
+    states = tori.states(angle[:, None], zeros, zeros)[:, 0]
+    states[:, 3] = states[:, 5] = 0.0
+    return states
+
+
+def _turned(states: Array) -> Array:
+    """With vR and vz exchanged."""
+    return np.ascontiguousarray(states[:, [0, 4, 2, 3, 1, 5]])
 
 
 def _regular(jr: Array, jz: Array, wr: Array, wz: Array) -> Array:
     """Actions and angles as Cartesian pairs, which have no singular points."""
     radial, vertical = np.sqrt(jr) * np.exp(1j * wr), np.sqrt(jz) * np.exp(1j * wz)
     return np.stack([radial.real, radial.imag, vertical.real, vertical.imag], axis=1)
-
-
-def _passages_at(
-    time: Array, states: Array, rates: list[float], angles: Array
-) -> tuple[Array, Array]:
-    """The passage nearest in wz to each set of angles, and the time from it to them.
-
-    The passages are those of an orbit that starts at its outer edge. Each is labelled by the wr
-    that it would have if it came on time.
-    """
-    (Or, Op, Oz), (wr, wp, wz) = rates, angles.T
-    R, vR, vT, _, vz, phi = states.T
-    on_time = np.arange(1, len(time) + 1) * (np.pi / Oz)
-    half_turns = np.rint(wz / np.pi)
-    wait = (wz - np.pi * half_turns) / Oz
-    labels, wanted = np.pi + Or * on_time, wr - Or * wait
-
-    def at(values: Array, parity: float) -> Array:
-        # The orbit run backwards lies on the same torus.
-        both = np.append(labels, -labels), np.append(values, parity * values)
-        return np.interp(wanted, *both, period=2 * np.pi)
-
-    radius, wait = np.exp(at(np.log(R), 1)), wait - at(time - on_time, -1)
-    outward, across = at(R * vR, -1) / radius, R[0] * vT[0] / radius
-    upward = at(R * np.abs(vz), 1) / radius * np.where(half_turns % 2, -1, 1)
-    azimuth = wp - Op * wait + at(phi - Op * time, -1)
-    return np.stack([radius, outward, across, 0 * radius, upward, azimuth], axis=1), wait
 
 
 def _newton(
