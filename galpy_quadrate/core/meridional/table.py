@@ -72,7 +72,7 @@ class MeridionalTable:
         self._circular_speed2, self._forces = circular_speed2, forces
         self.cells = aligned(SHELLS, LAYERS, WIDTH, WIDTH)
         self.cells[:] = np.nan
-        self._errors = np.zeros(SHELLS)
+        self._errors = np.zeros((SHELLS, LAYERS))  # the worst up to each layer
         self._sampled = np.zeros(SHELLS // _SHELLS_PER_BAND, bool)
         self._turn = threading.Lock()
         self._inner, self._inner_errors = self._sample_midplane(0, _INNER_SHELLS)
@@ -119,14 +119,18 @@ class MeridionalTable:
         R, vR, vT, z, vz = states.T[:5]
         return self.field(R, z).potential + (vR * vR + vT * vT + vz * vz) / 2
 
-    def error(self, inner: Array, outer: Array) -> Array:
-        """The relative error of the forces between two radii at which an orbit has been."""
+    def error(self, inner: Array, outer: Array, height: Array) -> Array:
+        """The relative error of the forces between two radii, up to a height, where orbits went."""
         first, last = (
             np.nan_to_num(np.clip(self._shell(r * r), 0, SHELLS - 1)).astype(int)
             for r in (inner, outer)
         )
-        onwards = np.triu(np.broadcast_to(self._errors, (SHELLS, SHELLS)))
-        return np.fmax.accumulate(onwards, axis=1)[first, last]
+        layer = np.searchsorted(_MU[WIDTH - 1 :: WIDTH - 1], 1.1 * height / inner)
+        error, known = np.zeros(len(inner)), np.isfinite(inner + outer)
+        for shell in range(first[known].min(initial=SHELLS), last[known].max(initial=0) + 1):
+            met = (first <= shell) & (shell <= last)
+            np.fmax(error, self._errors[shell, layer], out=error, where=met)
+        return error
 
     def escapes(self, energy: Array) -> Any:
         """Whether each energy is above Phi everywhere in the midplane, infinity included."""
@@ -213,7 +217,7 @@ class MeridionalTable:
         tails = size[:, :, -1].sum(axis=2) + size[..., -1].sum(axis=2)
         spherical = np.abs(plane[first:last, 1:2]) * SHELLS_PER_UNIT
         spherical = spherical * (_MU * _MU_PER_LAYER).reshape(LAYERS, -1).mean(axis=1)
-        worst = (tails / (size[:, :, 0, 0] + spherical + 1e-300)).max(axis=1)
-        self._errors[first:last] = errors[first:last] + worst
+        worst = np.maximum.accumulate(tails / (size[:, :, 0, 0] + spherical + 1e-300), axis=1)
+        self._errors[first:last] = errors[first:last, None] + worst
         self.cells[first:last] = cells
         self._sampled[band] = True

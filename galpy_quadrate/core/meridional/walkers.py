@@ -51,7 +51,7 @@ class Walkers:
         pull = np.maximum(np.abs(field.radial), np.abs(field.vertical))
         fields[:, at.STEP] = 0.1 / np.sqrt(pull + (vR**2 + vT**2 + vz**2) / (r2 + LEAST_R2))
         fields[:, at.ENERGY] = field.potential + (vR**2 + vT**2 + vz**2) / 2
-        fields[:, at.SENSE], fields[:, at.CEILING] = np.where(R * vT < 0, -1, 1), ceiling**2
+        fields[:, at.SENSE], fields[:, at.CEILING] = np.copysign(1, R * vT), ceiling**2
         fields[:, at.LEAST_R2_MET] = fields[:, at.MOST_R2_MET] = r2
         fields[:, at.HIGHEST] = np.abs(z)
 

@@ -299,7 +299,9 @@ def wobbles(well: Well, momentum: Lanes, sine: Lanes, cosine: Lanes) -> tuple[La
     time = integrate(well.series[NODES:], sine, cosine)[0] - well.clock * tau
     azimuth = integrate(well.series[2 * NODES :], sine, cosine)[0] - well.spin * tau
     pole = atan2(well.pole * sine, 1.0 - well.pole * cosine)
-    return tau, time, azimuth + with_sign(spread(1.0), momentum) * pole
+    azimuth += with_sign(spread(1.0), momentum) * pole
+    shrink = sqrt(well.true_action / well.action)  # the well may have been deepened
+    return tau, time * shrink, azimuth * shrink
 
 
 @helper

@@ -155,7 +155,7 @@ class MeridionalMotion(Motion, RadialMotion):
         error[self._open] = _UNBOUND_ERROR
         if len(self._planar):
             error[self._probed[0]] = self._probed[1].get("error")[0]
-        error += self._table.error(rperi, np.where(np.isinf(rap), self.radius, rap))
+        error += self._table.error(rperi, np.where(np.isinf(rap), self.radius, rap), self.zmax())
         return error + 0 * rperi
 
     def regular(self) -> Any:

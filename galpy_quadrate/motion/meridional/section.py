@@ -138,12 +138,12 @@ class Section:
         # An orbit that left the potential's domain has not shown its extremes.
         met[:, self._walkers.lost().reshape(-1, 2).any(axis=1)] = np.nan
         extremes = np.where(regular, extremes, met)
-        return Measured(*elements, *extremes, np.where(regular, error, IRREGULAR))
+        return Measured._make([*elements, *extremes, np.where(regular, error, IRREGULAR)])
 
     def passage_at(self, phase: Array, irregular: Any = False) -> tuple[Array, Array]:
         """Upward states at (orbits, points) phases, with phi their lead; and their lead in time."""
         found = np.array(self.curve.passage_at(phase))
-        for row in np.flatnonzero(irregular):
+        for row in np.flatnonzero(irregular).tolist():
             found[:3, row], found[3:, row] = self.curve.nearest_passage(row, phase[row]), 0.0
         R, vR, vz, time, azimuth = found
         momentum, span = self._momentum[:, None], R * self.curve.aspect
