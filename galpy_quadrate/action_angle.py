@@ -15,7 +15,7 @@ from ._galpy.finders import (
     potential_of,
 )
 from ._galpy.orbits import COLUMNS, unpack
-from ._galpy.units import Scales
+from ._galpy.units import Scales, documents_units
 from .core.jit import Array
 from .motion.base import Method
 from .motion.batch import Broadcast, Quantities, find_on_tori, find_per_orbit
@@ -88,6 +88,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         adopt(self, pot)
         self._tolerance = checked_tolerance(tolerance)
 
+    @documents_units
     def __call__(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """The actions.
 
@@ -96,8 +97,6 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         *args
             ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
             Orbit; or an integrated Orbit and a time.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -106,6 +105,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         """
         return self._find(args, kwargs, ("action",) * 3, lambda m: m.actions())
 
+    @documents_units
     def actionsFreqs(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """The actions and frequencies.
 
@@ -114,8 +114,6 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         *args
             ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
             Orbit; or an integrated Orbit and a time.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -127,6 +125,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         kinds = ("action",) * 3 + _FREQUENCIES
         return self._find(args, kwargs, kinds, lambda m: m.actions() + m.frequencies())
 
+    @documents_units
     def actionsFreqsAngles(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """The actions, frequencies and angles.
 
@@ -135,8 +134,6 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         *args
             ``R, vR, vT, z, vz, phi`` as numbers, arrays that broadcast or Quantities; or an Orbit;
             or an integrated Orbit and a time.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -152,6 +149,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         kinds = ("action",) * 3 + _FREQUENCIES + ("angle",) * 3
         return self._find(args, kwargs, kinds, lambda m: m.actions_frequencies_angles())
 
+    @documents_units
     def EccZmaxRperiRap(self, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
         """The eccentricity and the extremes.
 
@@ -160,8 +158,6 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         *args
             ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
             Orbit; or an integrated Orbit and a time.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -178,6 +174,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             lambda m: (np.tanh(m.radial.half_range()), m.zmax(), *m.radial.apsides()),
         )
 
+    @documents_units
     def error(self, *args: Any, **kwargs: Any) -> Array:
         """An estimate of each orbit's largest relative error, as QuadratedOrbit's.
 
@@ -186,8 +183,6 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         *args
             ``R, vR, vT, z, vz[, phi]`` as numbers, arrays that broadcast or Quantities; or an
             Orbit; or an integrated Orbit and a time.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -238,7 +233,7 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
     ----------
     pot : galpy potential
         Static, axisymmetric and symmetric about z = 0. For tori with jz = 0, axisymmetry with no
-        vertical force in the midplane is enough.
+        vertical force in the midplane is enough; a SeparablePotential has only those.
     ro, vo : float or Quantity, optional
         The distance and velocity scales; by default the potential's.
     tolerance : float, optional
@@ -262,6 +257,7 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         adopt(self, pot)
         self._tolerance = checked_tolerance(tolerance)
 
+    @documents_units
     def __call__(
         self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
     ) -> tuple[Any, ...]:
@@ -273,8 +269,6 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
             The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
         angler, anglephi, anglez : float, array or Quantity
             The angles, in radians.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -283,6 +277,7 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         """
         return self._map((jr, jphi, jz), (angler, anglephi, anglez), False, kwargs)
 
+    @documents_units
     def xvFreqs(
         self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
     ) -> tuple[Any, ...]:
@@ -294,8 +289,6 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
             The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
         angler, anglephi, anglez : float, array or Quantity
             The angles, in radians.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------
@@ -306,6 +299,7 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         """
         return self._map((jr, jphi, jz), (angler, anglephi, anglez), True, kwargs)
 
+    @documents_units
     def Freqs(self, jr: Any, jphi: Any, jz: Any, **kwargs: Any) -> tuple[Any, ...]:
         """The frequencies.
 
@@ -313,8 +307,6 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         ----------
         jr, jphi, jz : float, array or Quantity
             The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
-        **kwargs
-            galpy's keywords for units: `ro`, `vo`, `use_physical` and `quantity`.
 
         Returns
         -------

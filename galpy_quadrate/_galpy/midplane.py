@@ -12,6 +12,7 @@ from galpy import potential
 from galpy.potential._repr_utils import _strip_physical_output_info
 
 from ..core.lazy import lazy
+from ..numerics.calculus import derivative
 from .description import Description, examine
 from .evaluation import Part, quietly
 from .potentials import is_stock
@@ -82,13 +83,12 @@ class Midplane:
                 if quantity != "RR":
                     raise
                 # A user's own class need not define the second derivative.
-                step = 1e-3 * r
-                near, far = (
-                    _along(part, "R", r + n * step) - _along(part, "R", r - n * step)
-                    for n in (1, 2)
-                )
-                total = total + (far - 8 * near) / (12 * step)
+                total = total - _slope_of_force(part, r)
         return total
+
+
+def _slope_of_force(part: Part, r: Any) -> Any:
+    return derivative(lambda step: _along(part, "R", r + step), 1e-3 * r)
 
 
 def _along(part: Part, quantity: str, r: Any) -> Any:

@@ -57,19 +57,20 @@ class Output(TypedDict, total=False):
 _KEYWORDS = """
 Other Parameters
 ----------------
-**units
+**{name}
     galpy's keywords: `ro` and `vo` replace the distance and velocity scales, `use_physical=False`
     gives natural units, and `quantity=True` gives a Quantity.
 """
 
 
 def documents_units(function: Function) -> Function:
-    """Add galpy's keywords to the numpydoc docstring of a function that takes `**units`."""
+    """Add galpy's keywords to the numpydoc docstring of a function that ends with them."""
     if function.__doc__:  # None under python -OO
         text = inspect.cleandoc(function.__doc__) + "\n"
         later = re.search(r"\n(Raises|Warns|See Also|Notes|Examples)\n-", text)
         cut = later.start() if later else len(text)
-        function.__doc__ = text[:cut] + _KEYWORDS + text[cut:]
+        name = inspect.getfullargspec(function).varkw or "units"
+        function.__doc__ = text[:cut] + _KEYWORDS.format(name=name) + text[cut:]
     function.__annotations__.pop("units", None)  # a private type, which help() would show
     return function
 

@@ -120,7 +120,7 @@ class QuadratedOrbit(Transformable):
         rperi, rap : float, array or Quantity
             The least and greatest radii; `rap` may be inf. Plain numbers are natural units.
         pot : galpy potential
-            Static, and central in its midplane.
+            Static and axisymmetric. Unless it is spherical the orbits are planar, of phasedim 4.
         method : str, optional
             As for the class.
         ro, vo : float or Quantity, optional
@@ -162,7 +162,7 @@ class QuadratedOrbit(Transformable):
         e : float or array
             The paper's eccentricity; 1 or more is unbound.
         pot : galpy potential
-            Static, and central in its midplane.
+            Static and axisymmetric. Unless it is spherical the orbits are planar, of phasedim 4.
         method : str, optional
             As for the class.
         ro, vo : float or Quantity, optional
@@ -195,7 +195,7 @@ class QuadratedOrbit(Transformable):
         b, rperi : float, array or Quantity
             The impact parameter and the pericentre. Plain numbers are natural units.
         pot : galpy potential
-            Static, and central in its midplane.
+            Static and axisymmetric. Unless it is spherical the orbits are planar, of phasedim 4.
         method : str, optional
             As for the class.
         ro, vo : float or Quantity, optional
@@ -425,7 +425,7 @@ class QuadratedOrbit(Transformable):
 
     @documents_units
     def L(self, **units: Unpack[Output]) -> Any:
-        """The angular momentum, as in galpy.
+        """The angular momentum at t = 0, as in galpy.
 
         Returns
         -------
@@ -480,7 +480,8 @@ class QuadratedOrbit(Transformable):
     def third_integral(self, **units: Unpack[Output]) -> Any:
         r"""The third integral.
 
-        It is :math:`L^2 + 2 B(\theta)` in a SeparablePotential, and :math:`L^2` in a sphere.
+        It is :math:`L^2 + 2 B(\theta)` in a SeparablePotential, and :math:`L^2` in a sphere. No
+        other flattened potential has one in closed form: use `jz`.
 
         Returns
         -------
@@ -593,6 +594,8 @@ class QuadratedOrbit(Transformable):
     @documents_units
     def deflection(self, **units: Unpack[Output]) -> Any:
         """How far an unbound orbit is bent towards the centre.
+
+        In a flattened potential only a planar orbit has one.
 
         Returns
         -------
@@ -740,6 +743,8 @@ class QuadratedOrbit(Transformable):
     def radius(self, phi: Any, **units: Unpack[Output]) -> Any:
         """The radius at an azimuth in the orbit's plane.
 
+        In a flattened potential only a planar orbit has a plane.
+
         Parameters
         ----------
         phi : float, array or Quantity
@@ -757,6 +762,8 @@ class QuadratedOrbit(Transformable):
 
     def eccentricity_vector(self, t: Any = 0.0) -> Array:
         """The rotating vector of length e that lies eta behind the star.
+
+        In a flattened potential only a planar orbit has one.
 
         Parameters
         ----------
