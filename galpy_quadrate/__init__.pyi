@@ -15,6 +15,7 @@ from .potentials.power_law import PowerLawPotential as PowerLawPotential
 from .potentials.separable import SeparablePotential as SeparablePotential
 from .potentials.sphericalized import sphericalize as sphericalize
 from .potentials.transformed import TransformedPotential as TransformedPotential
+from .streams import QuadratedSpray as QuadratedSpray
 from .streams import StreamData as StreamData
 from .streams import StreamModel as StreamModel
 from .transforms import S1 as S1

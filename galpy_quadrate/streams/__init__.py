@@ -3,5 +3,6 @@
 from .data import StreamData, StreamFrame
 from .fit.model import StreamModel
 from .fit.result import StreamFit
+from .tracks.spray import QuadratedSpray
 
-__all__ = ["StreamData", "StreamFit", "StreamFrame", "StreamModel"]
+__all__ = ["QuadratedSpray", "StreamData", "StreamFit", "StreamFrame", "StreamModel"]

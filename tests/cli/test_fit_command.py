@@ -11,6 +11,7 @@ from streams.mocks import Mock
 
 from galpy_quadrate.streams import StreamFrame
 
+METHODS = ("converged", "integrate")
 BUNDLED_LMC = (78.77, -69.01, 50.1, 1.85, 0.234, 262.2)
 
 
@@ -58,6 +59,37 @@ def test_the_options_of_the_model_and_of_a_cloud(run, track):
     assert "6 lat, 6 vlos" in result.out
     assert "constrained to 45 +- 10" in result.out
     assert (meta["errors"]["conc"], meta["dof"]) == (0, 12 + 1 - 6)
+
+
+def test_a_flattening_a_moving_sun_and_the_integrator(run, track):
+    command = f"{track} --start LMC --potential logarithmic:vc=220,q=1 --error q=0.1 --sun circular"
+    results = [run(f"{command} --method {name} -o {name}.ecsv") for name in METHODS]
+    ours, integrated = (QTable.read(f"{name}.ecsv").meta for name in METHODS)
+    assert [result.status for result in results] == [0, 0]
+    assert "with the fitted circular speed" in " ".join(results[0].out.split())
+    assert "by galpy's integrator" in results[1].out
+    assert 0 < ours["errors"]["q"] < 0.1
+    assert ours["params"] == pytest.approx(integrated["params"], rel=1e-5)
+
+
+def test_a_spray(run, track):
+    command = f"{track} --start LMC --potential nfw --spray "
+    result = run(
+        f"{command} mass=3e9,tdisrupt=4000Myr,tail=trailing,prescription=chen24,particles=1e3 "
+        "--error progenitor_mass=1e9 -o out.ecsv --plot out.png"
+    )
+    assert (result.status, result.err) == (0, "")
+    assert "1000 particles (chen24, the trailing tail) shed for 4 Gyr" in result.out
+    assert 0 < QTable.read("out.ecsv").meta["errors"]["progenitor_mass"] <= 1.1e9
+    for setting, message in {
+        "tdisrupt=3": "needs the progenitor's mass",
+        "2e4,tdisrupt=-1": "tdisrupt must be positive",
+        "2e4,age=3": "no 'age' in spray",
+        "2e4,3": "KEY=VALUE",
+        "2e4,particles=1e13": "memory",
+    }.items():
+        result = run(command + setting)
+        assert (result.status, message in result.err) == (1, True), result.err
 
 
 def test_a_fit_that_does_not_converge_has_its_own_status(run, track):

@@ -7,7 +7,11 @@ import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 from galpy.orbit import Orbit
-from galpy.potential import LogarithmicHaloPotential, NFWPotential
+from galpy.potential import (
+    ChandrasekharDynamicalFrictionForce,
+    LogarithmicHaloPotential,
+    NFWPotential,
+)
 from galpy.util import galpyWarningVerbose
 
 SEEN = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
@@ -18,6 +22,17 @@ ERRORS = {"lat": 0.3, "distance": 2.0, "pmra": 0.05, "pmdec": 0.05, "vlos": 5.0}
 
 def halo(vc):
     return LogarithmicHaloPotential(amp=(vc / 220) ** 2, core=0.0)
+
+
+def flat_halo(vc, q):
+    return LogarithmicHaloPotential(amp=(vc / 220) ** 2, q=q, core=0.0)
+
+
+def friction():
+    """On a body of 3e10 Msun in `halo(220)`, which is isothermal."""
+    return ChandrasekharDynamicalFrictionForce(
+        GMs=0.3, rhm=0.3, dens=halo(220), sigmar=lambda r: 0.5**0.5, nr=51, maxr=60
+    )
 
 
 def nfw(amp, a=2.0):
@@ -53,6 +68,31 @@ def sky_coordinates(seen):
         pm_dec=seen["pmdec"] * u.mas / u.yr,
         radial_velocity=seen["vlos"] * u.km / u.s,
     )
+
+
+def galpy_spray(kind, progenitor, mass, pot, count, gyr=3.0, tail="both", seed=0):
+    """Stars from one of galpy's spray DFs, as released, and how long ago."""
+    state = np.random.get_state()  # noqa: NPY002 (galpy draws from the global generator)
+    np.random.seed(seed)  # noqa: NPY002
+    with warnings.catch_warnings(action="ignore", category=galpyWarningVerbose):
+        spray = kind(mass * u.Msun, progenitor=progenitor, pot=pot, tdisrupt=gyr * u.Gyr, tail=tail)
+        released = spray.sample(count, returndt=True, integrate=False)
+    np.random.set_state(state)  # noqa: NPY002
+    return released
+
+
+def carried(released, ages, pot, tolerance=1e-9):
+    """To the present by galpy's integrator, without the 10001 points that its DFs keep of each."""
+    stars = released()
+    with warnings.catch_warnings(action="ignore", category=galpyWarningVerbose):
+        options = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
+        stars.integrate(np.c_[-ages, 0 * ages], pot, method="dop853_c", **options)
+    return Orbit(stars.getOrbit()[:, -1], ro=8.0, vo=220.0)
+
+
+def observed(stars):
+    accessors = (stars.ra, stars.dec, stars.dist, stars.pmra, stars.pmdec, stars.vlos)
+    return {name: get(quantity=False) for name, get in zip(SEEN, accessors, strict=True)}
 
 
 @dataclass

@@ -35,6 +35,27 @@ def add_options(commands: Any) -> None:
     )
     model.add_argument("--max-steps", type=int, default=100, metavar="N", help="default: 100")
 
+    model.add_argument(
+        "--sun",
+        choices=["fixed", "circular"],
+        default="fixed",
+        help="circular: the Sun moves with the fitted circular speed, and not with --vo",
+    )
+    model.add_argument(
+        "--method",
+        choices=["converged", "integrate"],
+        default="converged",
+        help="integrate: the same model on galpy's integrator",
+    )
+    model.add_argument(
+        "--spray",
+        metavar="mass=MSUN[,KEY=VALUE,...]",
+        help="fit a spray of particles shed by the --start, as in mass=2e4,tdisrupt=3Gyr. Other "
+        "keys, with their defaults: tdisrupt=5, tail=both (leading, trailing), "
+        "prescription=fardal15 (chen24), particles=8192, seed=0, bin_width. "
+        "--error progenitor_mass=inf fits the mass",
+    )
+
     data = command.add_argument_group("the data")
     add_pairs(data, "--data-error", "QUANTITY=SIGMA", "the error of rows that have none")
     data.add_argument("--lon-start", metavar="DEG", help="put longitudes in [DEG, DEG + 360)")

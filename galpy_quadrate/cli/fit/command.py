@@ -21,6 +21,7 @@ def run(options: argparse.Namespace) -> int:
     start, errors, notes = starting_point(options.start, values.amounts(options.error, "--error"))
     named = {*(choice.named or list(choice.values)[:1]), *errors}
     fitted = [name for name in choice.values if name in named]
+    spray = None if options.spray is None else _spray(options.spray)
     with reporting_by_hand():
         data = _data(options)
     model = StreamModel(
@@ -32,6 +33,9 @@ def run(options: argparse.Namespace) -> int:
         scatter=values.amounts(options.scatter, "--scatter"),
         loss=options.loss,
         bounds={name: choice.bounds[name] for name in fitted},
+        spray=spray,
+        sun=options.sun,
+        method=options.method,
     )
     fit = model.fit(options.max_steps)
     potential = choice.describe(**{name: fit.params[name] for name in fitted})
@@ -55,6 +59,21 @@ def run(options: argparse.Namespace) -> int:
     print(f"Potential: {potential}{', the default' * (not options.potential)}")
     print(*notes, fit, *written, sep="\n")
     return 0 if fit.converged else NOT_CONVERGED
+
+
+def _spray(text: str) -> dict[str, Any]:
+    """The first value may go without its key, which is `mass` for short."""
+    pairs: list[tuple[str, str]] = []
+    for item in text.split(","):
+        key, _, value = (part.strip() for part in item.rpartition("="))
+        if not key and pairs:
+            raise ValueError(f"--spray takes KEY=VALUE, as in mass=2e4,tdisrupt=3Gyr, not {item!r}")
+        pairs.append(("progenitor_mass" if key in ("", "mass") else key, value))
+    given = values.unique(pairs, "--spray")
+    if "progenitor_mass" not in given:
+        raise ValueError("--spray needs the progenitor's mass, as in mass=2e4,tdisrupt=3Gyr")
+    words = {key: given.pop(key) for key in ("tail", "prescription") if key in given}
+    return words | values.amounts(given.items(), "--spray")
 
 
 def _plain(numbers: dict[str, Any]) -> dict[str, float]:

@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize_scalar
 
 from ...core.jit import Array
-from ..tracks.parameters import Parameters
+from ..tracks import Track
 from .likelihood import Likelihood
 
 Indices = NDArray[np.intp]
-
-_STEP = 1e-6  # of a parameter's scale
 
 
 class Minimum(NamedTuple):
@@ -26,14 +24,16 @@ def jacobian(
     function: Callable[[Array], Array],
     values: Array,
     indices: Indices,
-    parameters: Parameters,
+    track: Track,
     central: bool = True,
 ) -> Array:
     """In the steps of `moved`; one-sided where the other side is out of bounds or has no orbit."""
-    here = function(values)
+    here, parameters = function(values), track.parameters
     slopes = np.zeros((len(here), len(indices)))
     for column, index in enumerate(indices):
-        step = _STEP * (10 if central else 1) * max(parameters.scale[index], abs(values[index]))
+        step = (
+            track.step * (10 if central else 1) * max(parameters.scale[index], abs(values[index]))
+        )
         sides = []
         for signed in (step, -step):
             moved = parameters.moved(values, index, signed)
@@ -50,15 +50,16 @@ def least_squares_from(
     residuals: Callable[[Array], Array],
     values: Array,
     indices: Indices,
-    parameters: Parameters,
+    track: Track,
     max_steps: int,
-    tolerance: float = 1e-10,
+    tolerance: float | None = None,
 ) -> tuple[Array, bool]:
     """The values with those at `indices` fitted, and whether the steps came to rest."""
     if not np.isfinite(residuals(values)).all():
         return values, False
     if not len(indices):
         return values, True
+    parameters, tolerance = track.parameters, tolerance or 100 * track.step**2
     scale = parameters.scale[indices]
 
     # scipy sizes its first step by the size of the start, so that is made 1 in every direction.
@@ -71,7 +72,7 @@ def least_squares_from(
         result = least_squares(
             lambda scaled: residuals(placed(scaled)),
             np.ones(len(indices)),
-            lambda scaled: jacobian(residuals, placed(scaled), indices, parameters, False) * scale,
+            lambda scaled: jacobian(residuals, placed(scaled), indices, track, False) * scale,
             bounds=ends,
             ftol=tolerance,
             xtol=tolerance,
@@ -87,7 +88,7 @@ def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
     indices, cost = parameters.moving, np.inf
     for _ in range(max_steps):
         values, at_rest = least_squares_from(
-            likelihood.residuals, values, indices, parameters, max_steps
+            likelihood.residuals, values, indices, likelihood.track, max_steps
         )
         before, cost = cost, likelihood.cost(values)
         if not scatters or cost == np.inf or before - cost < 1e-6:

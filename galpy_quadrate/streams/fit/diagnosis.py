@@ -11,6 +11,7 @@ from .uncertainty import Uncertainty
 _UNLIKELY = 1e-3
 _OUTLIER = 4.0  # sigma
 _PULLED = 3.0  # sigma
+_NOISY = 0.7  # of an error: half of its square
 
 
 class Diagnosis:
@@ -19,7 +20,7 @@ class Diagnosis:
         self._parameters = parameters = likelihood.parameters
         self._values = values = minimum.values
         misses, shortfalls = likelihood.compare(values)
-        self._sigmas_off = misses / likelihood.sigmas(values)
+        self._sigmas_off = misses / np.hypot(likelihood.sigmas(values), uncertainty.model_noise)
         self._pulls = parameters.pulls(values)
         self.chi2 = float(np.sum(self._sigmas_off**2) + np.sum(self._pulls**2))
         self.dof = likelihood.dof
@@ -31,16 +32,18 @@ class Diagnosis:
         self.converged = minimum.converged and not shortfalls.any()
         self.converged &= uncertainty.gain_left(without=at_bounds + self.unconstrained) < 0.01
         if shortfalls.any():
+            track, missed = likelihood.track, likelihood.lon[shortfalls > 0]
             self.warnings[:0] = [
-                "The fit did not converge: the orbit never reaches the longitudes of "
-                f"{np.count_nonzero(shortfalls)} of the {len(misses)} data. Check the frame and "
-                "the starting point, or fit a shorter stretch of the stream."
+                f"The fit did not converge: the {track.name} never reaches the longitudes of "
+                f"{len(missed)} of the {len(misses)} data, between {missed.min():.4g} and "
+                f"{missed.max():.4g} degrees. {track.remedy}"
             ]
         elif not self.converged:
             self.warnings[:0] = [
                 "The fit did not converge, so neither its values nor its errors can be trusted. "
                 "Start from a better guess, fix or constrain a parameter, or allow more steps."
             ]
+        self._check_noise()
         self._check_chi2()
 
     def _check_bounds(self) -> list[int]:
@@ -90,20 +93,29 @@ class Diagnosis:
                 "far from a parabola in it. Sample log_probability for a proper interval."
             )
 
+    def _check_noise(self) -> None:
+        noise, errors = self._uncertainty.noise_errors, self._uncertainty.errors
+        if names := [self._parameters.names[i] for i in np.flatnonzero(noise > _NOISY * errors)]:
+            self.warnings.append(
+                f"The spray's own sampling noise is most of the error of {_listed(names)}. More "
+                "particles would lessen it. log_probability leaves it out."
+            )
+
     def _check_chi2(self) -> None:
         chi2, dof, off = self.chi2, self.dof, np.abs(self._sigmas_off)
+        name = self._likelihood.track.name
         if self._likelihood.loss != "linear" and (outliers := off > _OUTLIER).any():
             chi2, dof = chi2 - np.sum(off[outliers] ** 2), dof - int(outliers.sum())
             self.warnings.append(
                 f"{outliers.sum()} of the {len(off)} data lie over {_OUTLIER:g} sigma from the "
-                f"orbit and count for little. Without them chi^2 is {chi2:.1f}."
+                f"{name} and count for little. Without them chi^2 is {chi2:.1f}."
             )
         verdict = f"chi^2 is {chi2:.1f} for {dof} degrees of freedom"
         if dof <= 0:
             self.warnings.append("There are too few data to tell whether the model fits.")
         elif stats.chi2.sf(chi2, dof) < _UNLIKELY:
             self.warnings.append(
-                f"The fit is poor: {verdict}. Either one orbit in this potential cannot describe "
+                f"The fit is poor: {verdict}. Either one {name} in this potential cannot describe "
                 "the stream, or the data's errors are too small (an intrinsic scatter allows for "
                 "that). The parameters' errors do not include this."
             )

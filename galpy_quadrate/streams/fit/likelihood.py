@@ -1,12 +1,15 @@
 """Compares a track with the data."""
 
+import copy
 import math
 from collections.abc import Callable
 from itertools import accumulate, pairwise
+from typing import Self
 
 import numpy as np
 
 from ...core.jit import Array
+from ...core.progress import Progress
 from ..data import StreamData
 from ..tracks import Track
 from ..tracks.sky import Observables
@@ -37,8 +40,8 @@ class Likelihood:
             raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
         self.data, self.track, self.parameters, self.loss = data, track, track.parameters, loss
         series = data.series
-        positions = {name: (one.lon, one.lat) for name, one in series.items()}
-        self.observables = Observables.at(positions, data, track.galaxy.observer)
+        self.progress = Progress("Fitting", unit="models")
+        self.observables = Observables.of(series, data, track.galaxy.observer)
         self.lon, self.observed, self.errors = np.hstack(
             [[one.lon, one.value, one.error] for one in series.values()]
         )
@@ -57,6 +60,12 @@ class Likelihood:
                 )
         self._fixed_log_scale = self._log_scale(self.parameters.start)
 
+    def of(self, track: Track) -> Self:
+        """The same for another model of the same values."""
+        other = copy.copy(self)
+        other.track, other.parameters = track, track.parameters
+        return other
+
     @property
     def dof(self) -> int:
         return len(self.observed) + self.parameters.constraints - len(self.parameters.free)
@@ -69,8 +78,16 @@ class Likelihood:
 
     def compare(self, values: Array) -> tuple[Array, Array]:
         """Each datum less the model, and the penalty if the track falls short of it."""
+        self.progress.advance()
         model, shortfalls, _ = self.track.predict(values, self.observables)
         return self.observed - model, shortfalls
+
+    def sampling_noise(self, values: Array) -> Array:
+        """Columns whose product with their transpose is the covariance of the model's noise."""
+        twins = [self.of(track).compare(values)[0] for track in self.track.redrawn()]
+        if not twins:
+            return np.zeros((len(self.observed), 0))
+        return (twins - np.mean(twins, axis=0)).T / np.sqrt(len(twins) - 1)
 
     def residuals(self, values: Array) -> Array:
         """The terms whose squares a fit minimises: data, shortfalls, constraints.

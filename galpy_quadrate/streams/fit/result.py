@@ -11,10 +11,10 @@ from astropy.table import QTable
 
 from ..._galpy.observer import Observer
 from ...tables import FIELDS
-from ..data.frames import Array, nearest_turn
-from ..data.quantities import QUANTITIES
-from ..tracks.parameters import COORDINATES, LAT, Parameters
-from ..tracks.sky import Observables
+from ..data.frames import Array, angles, nearest_turn, wrapped
+from ..data.quantities import QUANTITIES, Series
+from ..tracks.parameters import COORDINATES, Parameters
+from ..tracks.sky import Observables, observe
 from .descent import Minimum, jacobian
 from .diagnosis import Diagnosis
 from .likelihood import Likelihood
@@ -29,20 +29,31 @@ class StreamFit:
 
     Attributes
     ----------
-    orbit, pot : galpy Orbit and Potential
-        The fitted point and potential.
+    orbit : galpy.orbit.Orbit
+        The fitted point or progenitor. With ``sun="circular"`` its `solarmotion` holds the
+        difference between the fitted circular speed and `vo`.
+    pot : galpy potential
+        The fitted potential.
     params, errors : dict
         Every parameter and its one-sigma error, which is 0 if it was fixed and inf if the data
-        say nothing of it. They are numbers in deg, kpc, mas/yr and km/s; the potential's are as
-        they were given.
-    names, vector, covariance
-        The free parameters, their values and their covariance, in the model's order.
-    chi2, dof
-        The sum of squares of the data and the constraints, and its degrees of freedom.
+        say nothing of it. They are numbers in deg, kpc, mas/yr and km/s; the potential's, and a
+        progenitor's mass, are as they were given. A spray's errors include its sampling noise.
+    names : tuple of str
+        The free parameters, in the model's order.
+    vector, covariance : numpy.ndarray
+        Their values and their covariance.
+    chi2 : float
+        The sum of squares of the data and the constraints.
+    dof : int
+        Its degrees of freedom.
     converged : bool
+        Whether a minimum was found at which the model reaches all the data.
     unconstrained : tuple of str
+        The parameters that the data leave open.
     warnings : list of str
         Whatever is wrong with the fit, in plain words.
+    data : StreamData
+        What was fitted.
     """
 
     def __init__(self, likelihood: Likelihood, minimum: Minimum) -> None:
@@ -54,11 +65,11 @@ class StreamFit:
         errors, covariance = uncertainty.of_values
         self.covariance = covariance[np.ix_(parameters.free, parameters.free)]
 
-        slopes = np.abs(parameters.sky_slope(values[LAT]))
-        on_sky = [slope * errors[LAT] if slope > 1e-8 else 0.0 for slope in slopes]
-        self.params = parameters.by_name([*parameters.ra_dec(values[LAT]), *values])
+        on_sky = uncertainty.propagate(parameters.sky_slopes(values)[:, uncertainty.indices])
+        self.params = parameters.by_name([*parameters.ra_dec(values), *values])
         self.errors = parameters.by_name([*on_sky, *errors])
-        self.orbit = galaxy.observer.orbit([self.params[name] for name in COORDINATES])
+        self._observer = galaxy.observer_at(values[parameters.of_potential])
+        self.orbit = self._observer.orbit([self.params[name] for name in COORDINATES])
         self.pot = copy.deepcopy(galaxy.potential(values[parameters.of_potential]))
 
         diagnosis = Diagnosis(likelihood, minimum, uncertainty)
@@ -67,17 +78,24 @@ class StreamFit:
         self.unconstrained = tuple(parameters.names[index] for index in diagnosis.unconstrained)
 
     def track(self, lon: Any = None) -> QTable:
-        """The orbit at these longitudes, by default 101 that span the data and the point.
+        """The fitted track, with its one-sigma band.
 
-        Each quantity comes with its one-sigma band, `<name>_err`, which is that of the orbit and
-        leaves out any intrinsic scatter. `time` is when the point is, or was, at that longitude.
-        A row is NaN where the orbit does not reach.
+        Parameters
+        ----------
+        lon : array_like or Quantity, optional
+            Longitudes in degrees; by default 101 that span the data and the point.
+
+        Returns
+        -------
+        astropy.table.QTable
+            `lon`, `ra`, `dec`, and latitude, distance, proper motions and velocities in deg, kpc,
+            mas/yr and km/s. Each of those has its band ``<name>_err``, which leaves out the
+            stream's width. `time` is when the point is, or was, at that longitude, in Gyr. A row
+            is NaN where the model does not reach.
         """
-        track, parameters = self._likelihood.track, self._likelihood.parameters
+        track = self._likelihood.track
         lon, along = self._longitudes(lon)
-        names = [name for name in QUANTITIES if name in (*_ALWAYS_TRACED, *self.data.quantities)]
-        positions = dict.fromkeys(names, (along, np.full(len(along), np.nan)))
-        wanted = Observables.at(positions, self.data, track.galaxy.observer)
+        names, wanted = self._all_quantities(along)
 
         def traced(values: Array) -> Array:
             if np.isinf(self._likelihood.cost(values)):
@@ -85,7 +103,7 @@ class StreamFit:
             return track.predict(values, wanted).values
 
         model, shortfalls, times = track.predict(self._values, wanted)
-        gradients = jacobian(traced, self._values, self._uncertainty.indices, parameters)
+        gradients = jacobian(traced, self._values, self._uncertainty.indices, track)
         bands = self._uncertainty.propagate(gradients)
         blank = np.where((shortfalls[: len(lon)] > 0) | np.isnan(lon), np.nan, 0.0)
         model, bands = (array.reshape(len(names), len(lon)) + blank for array in (model, bands))
@@ -98,27 +116,74 @@ class StreamFit:
         return table
 
     def residuals(self, quantity: str) -> QTable:
-        """`data[quantity]` with the `model`, the `residual`, and the `sigma` that it was given."""
+        """The data of one quantity beside the model.
+
+        Parameters
+        ----------
+        quantity : str
+            One of ``data.quantities``.
+
+        Returns
+        -------
+        astropy.table.QTable
+            ``data[quantity]`` with the `model`, the `residual`, and the `sigma` that it counts
+            against in `chi2`: its error, any intrinsic scatter and a spray's sampling noise.
+        """
         table, likelihood = self.data[quantity], self._likelihood
         span, unit = likelihood.slices[quantity], FIELDS[quantity].unit
         misses, shortfalls = (array[span] for array in likelihood.compare(self._values))
         residual = np.where(shortfalls > 0, np.nan, misses) * unit
         table["model"], table["residual"] = table["value"] - residual, residual
-        table["sigma"] = likelihood.sigmas(self._values)[span] * unit
+        sigmas = np.hypot(likelihood.sigmas(self._values), self._uncertainty.model_noise)
+        table["sigma"] = sigmas[span] * unit
         return table
 
-    def plot(self, quantities: Any = None) -> Any:
-        """A matplotlib figure of data, model and residuals against longitude.
+    def particles(self) -> QTable:
+        """The particles of the fitted spray.
 
-        By default it shows what was measured, and the distance and proper motions that were not.
+        Returns
+        -------
+        astropy.table.QTable
+            `lon` and the quantities of `track`, in the same units. An orbit's has no rows.
+        """
+        track, middle = self._likelihood.track, np.mean(self.data.lon_range)
+        points = track.particles(self._values)
+        _, sun = track.galaxy.at(self._values[track.parameters.of_potential])
+        lon = wrapped(angles(points[:, :3])[0], middle - 180)
+        names, wanted = self._all_quantities(lon)
+        values = np.empty((len(names), len(lon)))
+        observe(points, np.tile(np.arange(len(lon)), len(names)), wanted.rows, sun, values.ravel())
+        columns = {name: row * FIELDS[name].unit for name, row in zip(names, values, strict=True)}
+        return QTable({"lon": lon * u.deg, **columns})
+
+    def plot(self, quantities: Any = None) -> Any:
+        """Draw the data, the model and the residuals against longitude.
+
+        A spray's particles lie behind its track.
+
+        Parameters
+        ----------
+        quantities : str or list of str, optional
+            By default what was measured, and the distance and proper motions that were not.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, with a panel for each quantity.
         """
         from ...plotting.streams import plot_fit
 
         return plot_fit(self, quantities)
 
+    def _all_quantities(self, lon: Array) -> tuple[list[str], Observables]:
+        names = [name for name in QUANTITIES if name in (*_ALWAYS_TRACED, *self.data.quantities)]
+        blank = np.full(len(lon), np.nan)
+        wanted = dict.fromkeys(names, Series(lon, blank, blank, blank))
+        return names, Observables.of(wanted, self.data, self._likelihood.track.galaxy.observer)
+
     def _longitudes(self, lon: Any) -> tuple[Array, Array]:
         """The longitudes as they were asked for, and as they run along the stream."""
-        point = self._likelihood.parameters.lon
+        point = self._likelihood.parameters.lon_at(self._values)
         low, high = min(self.data.lon_range[0], point), max(self.data.lon_range[1], point)
         if lon is None:
             lon = np.linspace(low, high, 101)
@@ -134,13 +199,18 @@ class StreamFit:
         return np.where(np.isfinite(lon), lon, np.nan), along
 
     def __str__(self) -> str:
-        likelihood, observer = self._likelihood, self._likelihood.track.galaxy.observer
+        likelihood, track = self._likelihood, self._likelihood.track
+        moved = (
+            "" if self._observer is track.galaxy.observer else ", with the fitted circular speed"
+        )
+        integrated = ", by galpy's integrator" * (track.galaxy.method == "integrate")
         constraints = likelihood.parameters.constraints
         lines = [
             *f"Data: {self.data!r}".splitlines(),
-            f"Sun: {observer}",
-            *self._velocity_lines(observer),
-            f"Fit, for the point at longitude {likelihood.parameters.lon:.5g}:",
+            f"Sun: {self._observer}{moved}",
+            *self._velocity_lines(track.galaxy.observer),
+            f"Model: {track}{integrated}",
+            f"Fit, for the point at longitude {likelihood.parameters.lon_at(self._values):.5g}:",
             *self._parameter_lines(likelihood.parameters),
             f"chi^2 = {self.chi2:.1f} for {self.dof} degrees of freedom ({len(self.data)} data, "
             f"{constraints} constraints, {len(self.names)} free parameters)",
@@ -156,7 +226,8 @@ class StreamFit:
         """What the data's velocities were taken to be relative to."""
         data = self.data
         sun = observer.state()[1] if data.gsr_sun is None else data.gsr_sun
-        whose = "the model's Sun" if data.gsr_sun is None else "the Sun as given"
+        modelled = data.gsr_sun is None and observer is self._observer
+        whose = "the model's Sun" if modelled else "the Sun as given"
         speeds = ", ".join(f"{v:.2f}" for v in sun)
         meanings = _VELOCITIES | {"vgsr": f"relative to the Galaxy, for {whose}: ({speeds}) km/s"}
         return [f"Velocities: {v} is {meanings[v]}" for v in data.quantities if v in meanings]

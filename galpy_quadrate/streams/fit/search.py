@@ -20,17 +20,28 @@ _SAME_COST = 1e-2
 
 
 def search(likelihood: Likelihood, max_steps: int) -> Minimum:
-    start = likelihood.parameters.start
-    best = descend(likelihood, start, max_steps)
+    starts = _starts(likelihood, max_steps)
+    best = descend(likelihood, next(starts), max_steps)
     if not _is_good(likelihood, best):
-        for values in _other_starts(likelihood):
-            trial = descend(likelihood, _grown(likelihood, values, max_steps), max_steps)
+        for values in starts:
+            trial = descend(likelihood, values, max_steps)
             margin = -_SAME_COST if trial.converged and not best.converged else _SAME_COST
             if trial.cost < best.cost - margin:
                 best = trial
                 if _is_good(likelihood, best):
                     break
     return _with_signs_as_given(likelihood, best)
+
+
+def _starts(likelihood: Likelihood, max_steps: int) -> Iterator[Array]:
+    """The likeliest first. A slow model leaves the wide search to its rough one."""
+    start, rough = likelihood.parameters.start, likelihood.track.rough
+    if rough is None:
+        yield start
+        yield from (_grown(likelihood, values, max_steps) for values in _other_starts(likelihood))
+    else:
+        found = search(likelihood.of(rough), max_steps).values
+        yield from sorted([start, found], key=likelihood.cost)
 
 
 def _is_good(likelihood: Likelihood, minimum: Minimum) -> bool:
@@ -58,7 +69,7 @@ def _grown(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
             return np.concatenate([residuals, (3 * (values - start) / parameters.scale)[indices]])
 
         values, _ = least_squares_from(
-            tethered, values, indices, parameters, min(max_steps, 20), tolerance=1e-3
+            tethered, values, indices, likelihood.track, min(max_steps, 20), tolerance=1e-3
         )
     return values
 
@@ -85,6 +96,7 @@ def _other_starts(likelihood: Likelihood) -> Iterator[Array]:
 def _along_the_track(likelihood: Likelihood, distance_factor: float, speed: float) -> Array:
     parameters, galaxy = likelihood.parameters, likelihood.track.galaxy
     values, lon, axes = parameters.start.copy(), parameters.lon, parameters.frame.axes
+    _, sun = galaxy.at(values[parameters.of_potential])
     lat, slope = _track_at_the_point(likelihood)
     if not parameters.held[LAT]:
         values[LAT] = lat
@@ -92,8 +104,8 @@ def _along_the_track(likelihood: Likelihood, distance_factor: float, speed: floa
         values[DISTANCE] *= distance_factor
     along = np.cos(np.radians(values[LAT])) * unit_vectors(lon + 90, 0)
     heading = along + slope * unit_vectors(lon, values[LAT] + 90)
-    velocity = speed * heading / np.linalg.norm(heading) - galaxy.sun[MOTION] * galaxy.observer.vo
-    ra, dec = parameters.ra_dec(values[LAT])
+    velocity = speed * heading / np.linalg.norm(heading) - sun[MOTION] * galaxy.observer.vo
+    ra, dec = parameters.ra_dec(values)
     east_and_north = unit_vectors([ra + 90, ra], [0, dec + 90])
     values[[PMRA, PMDEC]] = east_and_north @ (velocity @ axes)
     values[[PMRA, PMDEC]] /= KMS_PER_KPC_MASYR * values[DISTANCE]

@@ -16,13 +16,14 @@ class Uncertainty:
     """`errors` and `covariance` cover all the values: 0 if fixed, infinite if undetermined.
 
     They are in the steps of `Parameters.moved`; `of_values` gives those of the values themselves.
+    `noise_errors` is the part of them that is due to the `model_noise` of each datum.
     """
 
     def __init__(self, likelihood: Likelihood, values: Array) -> None:
         parameters = likelihood.parameters
         self._likelihood, self._values = likelihood, values
         self.indices = parameters.moving
-        self._slopes = jacobian(likelihood.residuals, values, self.indices, parameters)
+        self._slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
 
         # Columns of length 1 make the rank independent of the parameters' units.
         lengths = np.linalg.norm(self._slopes, axis=0)
@@ -37,6 +38,12 @@ class Uncertainty:
         for index in set(likelihood.scattered) & set(parameters.free):
             self.errors[index] = self._scatter_error(index)
         root = self._with_scatters(self._units[:, None] * directions[known].T / strengths[known])
+        # The model's sampling noise moves the minimum as the data's would.
+        noise = likelihood.sampling_noise(values)
+        self.model_noise = np.linalg.norm(noise, axis=1)
+        pushes = self._slopes[: len(noise)].T @ (noise / likelihood.sigmas(values)[:, None])
+        shifts = root @ root[self.indices].T @ pushes
+        self.noise_errors, root = np.linalg.norm(shifts, axis=1), np.hstack([root, shifts])
         self._root = root[self.indices] / self._units[:, None]
         self.of_values = self._mapped(root, parameters.slopes_of_moved(values))
         self.errors, self.covariance = self._mapped(root, np.eye(len(values)))
@@ -70,11 +77,14 @@ class Uncertainty:
         """
         likelihood, parameters = self._likelihood, self._likelihood.parameters
         steps = sigmas * np.nan_to_num(self.covariance[index]) / self.errors[index]
+        steps *= np.sqrt(1 - (self.noise_errors[index] / self.errors[index]) ** 2)
         moved = parameters.moved(self._values, slice(None), steps)
         if not np.isfinite(likelihood.cost(moved)):
             moved = np.where(np.arange(len(moved)) == index, moved, self._values)
         others = self.indices[self.indices != index]
-        moved, _ = least_squares_from(likelihood.residuals, moved, others, parameters, 30, 1e-4)
+        moved, _ = least_squares_from(
+            likelihood.residuals, moved, others, likelihood.track, 30, 1e-4
+        )
         rise = likelihood.cost(moved) - likelihood.cost(self._values)
         return rise if np.isfinite(rise) else np.nan
 
@@ -101,7 +111,7 @@ class Uncertainty:
         """Of half the cost in the orbit's values, with one scatter multiplied by `factor`."""
         likelihood, values = self._likelihood, self._values.copy()
         values[scatter] *= factor
-        slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.parameters)
+        slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
         return likelihood.residuals(values) @ slopes
 
     def _scatter_error(self, index: int) -> float:

@@ -1,5 +1,6 @@
 """Models of a stream's track: each turns parameters into what would be observed along it."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from ...core.jit import Array
@@ -17,10 +18,26 @@ class Prediction(NamedTuple):
 
 
 class Track(Protocol):
-    """All that the fit knows of a model."""
+    """All that the fit knows of a model. `str` describes it."""
 
     parameters: Parameters
     galaxy: Galaxy
+    name: str
+    step: float  # for differences, as a fraction of a parameter's scale
+
+    @property
+    def remedy(self) -> str:
+        """What to try if it falls short of the data."""
+
+    @property
+    def rough(self) -> "Track | None":
+        """A quicker model, whose best fit is a good start for this one's."""
 
     def predict(self, values: Array, observables: Observables) -> Prediction:
         """Raises ValueError or ArithmeticError if the values give no track."""
+
+    def particles(self, values: Array) -> Array:
+        """The points, as in `sky`, that the track is an average of; it may have none."""
+
+    def redrawn(self) -> Iterable["Track"]:
+        """The same model with other random draws, if it has any."""

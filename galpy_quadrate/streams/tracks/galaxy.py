@@ -2,7 +2,9 @@
 
 import copy
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,12 @@ from galpy.potential import Force, planarForce
 from galpy.util import coords
 from galpy.util.conversion import time_in_Gyr
 
-from ..._galpy.description import examine, glance_at
 from ..._galpy.observer import Observer
 from ...core.jit import Array
-from ...motion.base import Method
-from ...motion.select import select_method
-from ..data.frames import StreamFrame
 from ..data.quantities import number
-from .sky import from_galactic
+from .gravity import Gravity, is_flattened
+from .parameters import Parameters
+from .sky import AXES, MOTION, from_galactic
 
 
 class PotentialFamily:
@@ -45,27 +45,68 @@ class PotentialFamily:
 
 
 class Galaxy:
-    """`sun` is laid out as in `sky`, and `gyr` is the natural unit of time."""
+    """`gyr` is the natural unit of time, and `observer` the Sun as it was given."""
 
-    def __init__(self, potential: PotentialFamily, observer: Observer, frame: StreamFrame) -> None:
-        self.potential, self.observer = potential, observer
-        select_method(examine(potential(potential.start)))  # in full, once
-        ro, vo, rotation = observer.ro, observer.vo, from_galactic(frame).T
+    def __init__(
+        self,
+        potential: PotentialFamily,
+        observer: Observer,
+        parameters: Parameters,
+        sun: str,
+        method: str,
+    ) -> None:
+        if sun not in ("fixed", "circular"):
+            raise ValueError(f"sun must be 'fixed' or 'circular', not {sun!r}")
+        self.potential, self.observer, self.method = potential, observer, method
+        self._sun_is_fixed = sun == "fixed"
+        ro, vo, rotation = observer.ro, observer.vo, from_galactic(parameters.frame).T
         axes = coords.galcenrect_to_vxvyvz(*np.eye(3), vsun=np.zeros(3), Xsun=ro, Zsun=observer.zo)
         state = observer.state() @ rotation / [[ro], [vo]]
-        self.sun = np.array([*state, [ro, vo, 0.0], *(axes @ rotation)])
+        self._sun = np.array([*state, [ro, vo, 0.0], *(axes @ rotation)])
         self.gyr = time_in_Gyr(vo, ro)
-        self._last: tuple[bytes, Method] | None = None
+        self._last: tuple[bytes, Gravity, Array] | None = None
+        self._flattened = True in {
+            is_flattened(pot, method) for pot in _nearby(potential, parameters)
+        }
+        self.at(parameters.start[parameters.of_potential])
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_last": None}
 
-    def orbits(self, params: Array) -> Method:
-        """Most steps of a fit change the orbit only, so the last potential is kept."""
+    def at(self, params: Array) -> tuple[Gravity, Array]:
+        """The gravity for these parameters, and the Sun in it, laid out as in `sky`."""
         last, key = self._last, params.tobytes()
-        if last is None or last[0] != key:
-            last = self._last = key, select_method(glance_at(self.potential(params)))
-        return last[1]
+        if last is None or last[0] != key:  # most steps of a fit leave the potential as it is
+            gravity, sun = Gravity(self.potential(params), self.method, self._flattened), self._sun
+            if not self._sun_is_fixed:
+                sun = sun.copy()
+                sun[MOTION] += _excess_speed(gravity) * sun[AXES + 1]
+            last = self._last = key, gravity, sun
+        return last[1:]
+
+    def observer_at(self, params: Array) -> Observer:
+        if self._sun_is_fixed:
+            return self.observer
+        u, v, w = self.observer.solarmotion
+        excess = _excess_speed(self.at(params)[0]) * self.observer.vo
+        return replace(self.observer, solarmotion=(u, v + excess, w))
+
+
+def _nearby(potential: PotentialFamily, parameters: Parameters) -> Iterator[Any]:
+    """At the start and a step along each free parameter, which may flatten it or worse."""
+    start, own = parameters.start, parameters.of_potential
+    yield potential(start[own])
+    for index in np.intersect1d(parameters.free, np.r_[own]):
+        with suppress(ValueError, ArithmeticError):
+            yield potential(parameters.moved(start, index, 0.01 * parameters.scale[index])[own])
+
+
+def _excess_speed(gravity: Gravity) -> float:
+    """The circular speed at ro, less vo."""
+    speed2 = gravity.circular_speed2(np.ones(1), np.zeros(1))[0]
+    if not speed2 >= 0:
+        raise ValueError("the potential has no circular orbit at ro for the Sun; use sun='fixed'")
+    return float(np.sqrt(speed2)) - 1
 
 
 def _takes_dict(function: Any, names: list[str]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.jit import Array
 from . import Prediction, crossings, sky
 from .galaxy import Galaxy
+from .gravity import Gravity
 from .parameters import DISTANCE, Parameters
 
 HORIZON = 15.0  # Gyr either way, longer than any stream has had
@@ -22,45 +23,66 @@ _REACH = math.radians(0.5)  # falling this short of a longitude costs as much as
 
 
 class OrbitTrack:
+    name, step, rough = "orbit", 1e-6, None
+    remedy = "Check the frame and the starting point, or fit a shorter stretch of the stream."
+
     def __init__(self, parameters: Parameters, galaxy: Galaxy) -> None:
         self.parameters, self.galaxy = parameters, galaxy
-        self._lon, self._pole = math.radians(parameters.lon), parameters.frame.axes[:, 2].copy()
+        self._pole = parameters.frame.axes[:, 2].copy()
+
+    def __str__(self) -> str:
+        return "one orbit"
+
+    def particles(self, values: Array) -> Array:
+        return np.empty((0, 6))
+
+    def redrawn(self) -> list["OrbitTrack"]:
+        return []
+
+    def launch(self, values: Array) -> tuple[Gravity, Array, Array]:
+        """The gravity, the Sun and the point's state."""
+        parameters, state = self.parameters, np.empty(6)
+        gravity, sun = self.galaxy.at(values[parameters.of_potential])
+        lon = math.radians(parameters.lon_at(values))
+        sky.find_state(lon, values, self._pole, parameters.frame.handedness, sun, state)
+        return gravity, sun, state
 
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
-        sun, state, index = self.galaxy.sun, np.empty(6), observables.lon_index
-        sky.find_state(self._lon, values, self._pole, self.parameters.frame.handedness, sun, state)
-        motion = self.galaxy.orbits(values[self.parameters.of_potential]).motion(state[None])
-
-        def points_at(times: Array) -> Array:
-            points = np.empty((len(times), 6))
-            sky.find_points(motion.states_at(times[None])[0], sun, points)
-            return points
+        gravity, sun, state = self.launch(values)
+        orbit, lons, index = gravity.orbit(state), observables.lons, observables.lon_index
 
         # The floor on the speed serves a star at rest, which soon has one.
         R, vR, vT, z, vz, _ = state.tolist()
         bend_length = min(math.hypot(R, z), values[DISTANCE] / self.galaxy.observer.ro)
         bend_time = bend_length / max(math.hypot(vR, vT, vz), 0.5)
-        found = self._locate(points_at, bend_time, observables.lons)
+        lon = math.radians(self.parameters.lon_at(values))
+        found = _locate(orbit, sun, lon, lons, bend_time, HORIZON / self.galaxy.gyr)
         for _ in range(_MOST_CORRECTIONS):
-            points = points_at(found[:, crossings.TIME])
-            if not crossings.settle(points, sun, observables.lons, found) > _SETTLED:
+            points = sky.points_of(orbit(found[:, crossings.TIME]), sun)
+            if not crossings.settle(points, sun, lons, found) > _SETTLED:
                 break
         measured = np.empty(len(index))
         sky.observe(points, index, observables.rows, sun, measured)
         shortfalls, times = found[:, crossings.SHORTFALL], found[:, crossings.TIME]
         return Prediction(measured, (shortfalls / _REACH)[index], (times * self.galaxy.gyr)[index])
 
-    def _locate(self, points_at: Callable[[Array], Array], bend_time: float, lons: Array) -> Array:
-        horizon = HORIZON / self.galaxy.gyr
-        times = _STEPS * min(bend_time, horizon / _STEPS[-1])
-        found, wanted = np.empty((len(lons), crossings.FOUND_COLUMNS)), np.empty(_MOST_NEW_TIMES)
-        for _ in range(_MOST_REFINEMENTS):
-            points = points_at(times)
-            more = crossings.locate(
-                times, points, self.galaxy.sun, self._lon, lons, horizon, found, wanted
-            )
-            if not more:
-                break
-            times = np.union1d(times, wanted[:more])
-        return found
+
+def _locate(
+    orbit: Callable[[Array], Array],
+    sun: Array,
+    start: float,
+    lons: Array,
+    bend: float,
+    horizon: float,
+) -> Array:
+    """The `found` of `crossings`, for an orbit that starts at a longitude and bends in a time."""
+    times = _STEPS * min(bend, horizon / _STEPS[-1])
+    found, wanted = np.empty((len(lons), crossings.FOUND_COLUMNS)), np.empty(_MOST_NEW_TIMES)
+    for _ in range(_MOST_REFINEMENTS):
+        points = sky.points_of(orbit(times), sun)
+        more = crossings.locate(times, points, sun, start, lons, horizon, found, wanted)
+        if not more:
+            break
+        times = np.union1d(times, wanted[:more])
+    return found

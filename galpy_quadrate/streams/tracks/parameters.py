@@ -1,11 +1,13 @@
 """The numbers that a stream's model depends on: their order, starts, constraints and bounds."""
 
 import cmath
+import copy
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from astropy import units as u
 
 from ...core.lazy import lazy
 from ...tables import FIELDS
@@ -22,9 +24,10 @@ _GALACTIC_SPEED = 200.0  # km/s
 
 
 class Parameters:
-    """The point's parameters, then the potential's, then the scatters, fixed ones included.
+    """The point's parameters, the potential's, a progenitor's and the scatters, fixed or not.
 
-    An array of them all is called `values`; one of those that are `free` is a `vector`.
+    An array of them all is called `values`; one of those that are `free` is a `vector`. With a
+    `mass` the point is a progenitor, whose mass and `lon` are fixed unless `errors` names them.
     """
 
     def __init__(
@@ -36,15 +39,23 @@ class Parameters:
         scatter: Mapping[str, Any],
         errors: Mapping[str, Any],
         bounds: Mapping[str, Any],
+        mass: Any = None,
     ) -> None:
         self.frame, self.lon, self.icrs = frame, lon, icrs
         self.units: dict[str, Any] = {name: FIELDS[name].unit for name in (*COORDINATES, "lat")}
         starts = dict(zip(POINT, [float(frame.from_icrs(*icrs[:2])[1]), *icrs[2:]], strict=True))
+        progenitor = {} if mass is None else {"lon": u.deg, "progenitor_mass": u.Msun}
         for name, value in params.items():
-            if not isinstance(name, str) or name in self.units or name.startswith("scatter_"):
+            taken = name in self.units or name in progenitor
+            if not isinstance(name, str) or taken or name.startswith("scatter_"):
                 raise ValueError(f"{name!r} cannot name a parameter of the potential; rename it")
             self.units[name] = getattr(value, "unit", None)
             starts[name] = number(value, self.units[name], f"the parameter {name}")
+        self._as_quantities = {name: self.units[name] for name in params}
+        if progenitor:
+            self.units |= progenitor
+            starts |= {"lon": lon, "progenitor_mass": number(mass, u.Msun, "progenitor_mass")}
+            self._as_quantities["progenitor_mass"] = u.Msun if hasattr(mass, "unit") else None
         for quantity, value in scatter.items():
             name = f"scatter_{quantity}"
             self.units[name] = FIELDS[quantity].unit
@@ -55,13 +66,16 @@ class Parameters:
         self.names = tuple(starts)
         self.start = np.array(list(starts.values()))
         self.of_potential = slice(len(POINT), len(POINT) + len(params))
-        self.of_scatter = slice(self.of_potential.stop, len(starts))
-        self._constrain(errors)
+        self.of_scatter = slice(len(starts) - len(scatter), len(starts))
+        self.lon_index = self.of_potential.stop if progenitor else None
+        self._constrain(dict.fromkeys(progenitor, 0.0) | dict(errors))
         self._bound(bounds)
         # How far each parameter must move to change the orbit markedly.
         self.scale = np.where(self.start == 0, 1.0, np.abs(self.start))
         self.scale[[LAT, VLOS]] = 10.0, _GALACTIC_SPEED
         self.scale[[PMRA, PMDEC]] = _GALACTIC_SPEED / (KMS_PER_KPC_MASYR * self.start[DISTANCE])
+        if progenitor:
+            self.scale[self.lon_index] = self.scale[LAT]
 
     def _constrain(self, errors: Mapping[str, Any]) -> None:
         check_names(errors, list(self.units), "errors", "the model")
@@ -71,15 +85,20 @@ class Parameters:
             if widths[name] < 0:
                 raise ValueError(f"the error of {name} cannot be negative; 0 fixes its value")
         # A coordinate that does not change with the latitude, as ra in the ICRS, is no constraint.
-        moves = np.abs(self.sky_slope(self.start[LAT])) > 1e-8
-        on_sky = np.where(moves, [widths["ra"], widths["dec"]], np.inf)
+        moves = np.abs(self._sky_slope(self.lon, self.start[LAT])) > 1e-8
+        self._slides = self.lon_index is not None and widths["lon"] > 0
+        on_sky = np.where(moves | self._slides, [widths["ra"], widths["dec"]], np.inf)
         self.widths = np.array([widths[name] for name in self.names])
         if (on_sky == 0).any():
+            if self._slides:
+                raise ValueError("fixing ra or dec pins the progenitor; to free its lon, fix lat")
             self.widths[LAT] = 0.0
         self.free = np.flatnonzero(self.widths > 0)
         self.moving = self.free[self.free < self.of_scatter.start]  # those that move the track
         self.constrained = np.flatnonzero((self.widths > 0) & (self.widths < np.inf))
-        self._on_sky = on_sky if self.widths[LAT] > 0 and np.isfinite(on_sky).any() else None
+        self._on_sky = (
+            on_sky if (self.widths[LAT] > 0 or self._slides) and np.isfinite(on_sky).any() else None
+        )
         self.held = np.isfinite(self.widths)  # fixed or constrained
         self.held[LAT] |= self._on_sky is not None
 
@@ -88,6 +107,8 @@ class Parameters:
         self.lower, self.upper = np.full((2, len(self.names)), [[-np.inf], [np.inf]])
         self.lower[LAT], self.upper[LAT] = -90.0, 90.0
         self.lower[DISTANCE] = self.lower[self.of_scatter] = 0.0
+        if self.lon_index is not None:
+            self.lower[self.names.index("progenitor_mass")] = 0.0
         for name, ends in bounds.items():
             if not has_length(ends, 2):
                 raise ValueError(f"the bounds of {name} must be a pair (low, high), not {ends!r}")
@@ -103,8 +124,18 @@ class Parameters:
 
     @property
     def constraints(self) -> int:
-        """How many independent constraints there are; ra and dec make one."""
-        return len(self.constrained) + (self._on_sky is not None)
+        """How many independent constraints there are; along one meridian, ra and dec make one."""
+        on_sky = 0 if self._on_sky is None else np.isfinite(self._on_sky).sum()
+        return len(self.constrained) + int(min(on_sky, 1 + self._slides))
+
+    def of_orbit(self) -> Self:
+        """The same, with what only a spray could tell kept still."""
+        still = copy.copy(self)
+        still.moving = self.moving[self.moving < self.of_potential.stop]
+        return still
+
+    def lon_at(self, values: Array) -> float:
+        return self.lon if self.lon_index is None else float(values[self.lon_index])
 
     def values(self, vector: Any) -> Array:
         if np.shape(vector) != self.free.shape:
@@ -135,7 +166,9 @@ class Parameters:
         slopes, lat = np.eye(len(values)), values[LAT]
         if self._motion_is_free:
             swing = self._swing(lat)
-            rate = np.radians(self.sky_slope(lat)[0]) * np.sin(np.radians(self.ra_dec(lat)[1]))
+            rate = np.radians(self._sky_slope(self.lon, lat)[0]) * (
+                unit_vectors(self.lon, lat) @ self.frame.axes[:, 2]
+            )
             slopes[PMRA, [LAT, PMRA, PMDEC]] = rate * values[PMDEC], swing.real, -swing.imag
             slopes[PMDEC, [LAT, PMRA, PMDEC]] = -rate * values[PMRA], swing.imag, swing.real
         return slopes
@@ -166,7 +199,7 @@ class Parameters:
         pulls = (values - self.start)[self.constrained] / self.widths[self.constrained]
         if self._on_sky is None:
             return pulls
-        shift = (self.ra_dec(values[LAT]) - self.icrs[:2] + 180) % 360 - 180
+        shift = (self.ra_dec(values) - self.icrs[:2] + 180) % 360 - 180
         return np.concatenate([pulls, shift / self._on_sky])
 
     @property
@@ -174,19 +207,29 @@ class Parameters:
         on_sky = [] if self._on_sky is None else ["ra", "dec"]
         return [*(self.names[index] for index in self.constrained), *on_sky]
 
-    def ra_dec(self, lat: float) -> Array:
-        ra, dec = angles(unit_vectors(self.lon, lat) @ self.frame.axes)
+    def ra_dec(self, values: Array) -> Array:
+        ra, dec = angles(unit_vectors(self.lon_at(values), values[LAT]) @ self.frame.axes)
         return np.array([ra % 360, dec])
 
-    def sky_slope(self, lat: float) -> Array:
-        """d(ra, dec) / d(lat)."""
-        x, y, _ = unit_vectors(self.lon, lat) @ self.frame.axes
-        dx, dy, dz = unit_vectors(self.lon, lat + 90) @ self.frame.axes
+    def sky_slopes(self, values: Array) -> Array:
+        """d(ra, dec) / d(values)."""
+        slopes, lon, lat = np.zeros((2, len(values))), self.lon_at(values), values[LAT]
+        slopes[:, LAT] = self._sky_slope(lon, lat)
+        if self.lon_index is not None:
+            along = np.cos(np.radians(lat)) * unit_vectors(lon + 90, 0)
+            slopes[:, self.lon_index] = self._sky_slope(lon, lat, along)
+        return np.where(abs(slopes) > 1e-8, slopes, 0.0)
+
+    def _sky_slope(self, lon: float, lat: float, step: Array | None = None) -> Array:
+        """Of (ra, dec), for a step that is by default one in latitude."""
+        x, y, _ = unit_vectors(lon, lat) @ self.frame.axes
+        dx, dy, dz = (unit_vectors(lon, lat + 90) if step is None else step) @ self.frame.axes
         from_axis = max(np.hypot(x, y), 1e-300)
         return np.array([(x * dy - y * dx) / from_axis / from_axis, dz / from_axis])
 
     def by_name(self, numbers: list[float]) -> dict[str, Any]:
         """For ra, dec and all the values. What was given as a Quantity comes back as one."""
-        given = {name: self.units[name] for name in self.names[self.of_potential]}
         pairs = zip(("ra", "dec", *self.names), numbers, strict=True)
-        return {name: float(number) * (given.get(name) or 1) for name, number in pairs}
+        return {
+            name: float(number) * (self._as_quantities.get(name) or 1) for name, number in pairs
+        }

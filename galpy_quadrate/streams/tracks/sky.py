@@ -8,7 +8,7 @@ import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from astropy import units as u
@@ -18,7 +18,7 @@ from ..._galpy.observer import Observer
 from ...core.jit import Array, helper, kernel
 from ...tables.fields import added_velocity
 from ..data import StreamData, StreamFrame
-from ..data.quantities import MOTIONS
+from ..data.quantities import MOTIONS, Series
 
 KMS_PER_KPC_MASYR = (u.au / u.yr).to(u.km / u.s)
 
@@ -40,26 +40,28 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Observables:
     """What is to be measured on a track, and where."""
 
     lons: Array  # the different longitudes, rising, in radians
     lon_index: NDArray[np.intp]  # each measurement's index into them
     rows: Array  # as `observe` takes them
+    bins: Array  # (2, n): the longitudes that each is a median between, or NaN
 
     @classmethod
-    def at(cls, positions: Mapping[str, Any], data: StreamData, observer: Observer) -> Self:
+    def of(cls, wanted: Mapping[str, Series], data: StreamData, observer: Observer) -> Self:
         """For each quantity in turn, at its longitudes and latitudes (NaN for the model's)."""
-        blocks = []
-        for name, (_, lat) in positions.items():
-            rows = np.zeros((len(lat), 5))
+        blocks, bins = [], []
+        for name, series in wanted.items():
+            rows = np.zeros((len(series.lat), 5))
             rows[:, KIND], rows[:, VECTOR] = _kind_and_vector(name, data, observer)
-            rows[:, AT_LATITUDE] = np.radians(lat)
+            rows[:, AT_LATITUDE] = np.radians(series.lat)
             blocks.append(rows)
-        lon = np.concatenate([lon for lon, _ in positions.values()])
+            bins.append(np.full((len(rows), 2), np.nan) if series.bins is None else series.bins)
+        lon = np.concatenate([series.lon for series in wanted.values()])
         lons, lon_index = np.unique(np.radians(lon), return_inverse=True)
-        return cls(lons, lon_index, np.concatenate(blocks))
+        return cls(lons, lon_index, np.concatenate(blocks), np.radians(np.concatenate(bins)).T)
 
 
 def from_galactic(frame: StreamFrame) -> Array:
@@ -127,7 +129,7 @@ def find_state(
 
 
 @kernel
-def find_points(states: Array, sun: Array, points: Array) -> None:
+def _find_points(states: Array, sun: Array, points: Array) -> None:
     """Fills the points of rows of (R, vR, vT, z, vz, phi)."""
     for j in range(len(states)):
         cos, sin = math.cos(states[j, 5]), math.sin(states[j, 5])
@@ -138,39 +140,46 @@ def find_points(states: Array, sun: Array, points: Array) -> None:
             points[j, 3 + axis] = states[j, 1] * outward + states[j, 2] * onward + states[j, 4] * up
 
 
+def points_of(states: Array, sun: Array) -> Array:
+    points = np.empty((len(states), 6))
+    _find_points(states, sun, points)
+    return points
+
+
+@helper
+def measure(points: Array, j: int, rows: Array, i: int, sun: Array) -> float:
+    """What row i measures at point j, in degrees, kpc, mag, mas, mas/yr or km/s."""
+    ro, vo, kind = sun[SCALES, 0], sun[SCALES, 1], rows[i, KIND]
+    x, y, z = points[j, 0], points[j, 1], points[j, 2]
+    from_axis, distance = math.sqrt(x * x + y * y), math.sqrt(x * x + y * y + z * z)
+    if kind == LATITUDE:
+        return math.degrees(math.atan2(z, from_axis))
+    if kind == DISTANCE:
+        return distance * ro
+    if kind == MODULUS:
+        return 5 * math.log10(distance * ro) + 10
+    if kind == PARALLAX:
+        return 1 / (distance * ro)
+    vx = (points[j, 3] - sun[MOTION, 0]) * vo
+    vy = (points[j, 4] - sun[MOTION, 1]) * vo
+    vz = (points[j, 5] - sun[MOTION, 2]) * vo
+    px, py, pz, lat = rows[i, 1], rows[i, 2], rows[i, 3], rows[i, AT_LATITUDE]
+    cos_lon, sin_lon = x / from_axis, y / from_axis
+    cos_lat, sin_lat = from_axis / distance, z / distance
+    along = vy * cos_lon - vx * sin_lon
+    across = vz * cos_lat - sin_lat * (vx * cos_lon + vy * sin_lon)
+    if not math.isnan(lat):
+        cos_lat, sin_lat = math.cos(lat), math.sin(lat)
+    if kind == VELOCITY:
+        added = cos_lat * (px * cos_lon + py * sin_lon) + sin_lat * pz
+        return (vx * x + vy * y + vz * z) / distance + added
+    a, b = _bearing(px, py, pz, cos_lon, sin_lon, cos_lat, sin_lat)
+    speed = a * along + b * across if kind == NORTH else b * along - a * across
+    return (-speed if kind == WEST else speed) / (KMS_PER_KPC_MASYR * distance * ro)
+
+
 @kernel
 def observe(points: Array, point_index: Array, rows: Array, sun: Array, values: Array) -> None:
-    """Fills what each row measures at its point, in degrees, kpc, mag, mas, mas/yr or km/s."""
-    ro, vo = sun[SCALES, 0], sun[SCALES, 1]
+    """Fills what each row measures at its point."""
     for i in range(len(rows)):
-        j, kind = point_index[i], rows[i, KIND]
-        x, y, z = points[j, 0], points[j, 1], points[j, 2]
-        from_axis = math.sqrt(x * x + y * y)
-        distance = math.sqrt(x * x + y * y + z * z)
-        vx = (points[j, 3] - sun[MOTION, 0]) * vo
-        vy = (points[j, 4] - sun[MOTION, 1]) * vo
-        vz = (points[j, 5] - sun[MOTION, 2]) * vo
-        px, py, pz = rows[i, 1], rows[i, 2], rows[i, 3]
-        if kind == LATITUDE:
-            values[i] = math.degrees(math.atan2(z, from_axis))
-        elif kind == DISTANCE:
-            values[i] = distance * ro
-        elif kind == MODULUS:
-            values[i] = 5 * math.log10(distance * ro) + 10
-        elif kind == PARALLAX:
-            values[i] = 1 / (distance * ro)
-        else:
-            cos_lon, sin_lon = x / from_axis, y / from_axis
-            cos_lat, sin_lat = from_axis / distance, z / distance
-            along = vy * cos_lon - vx * sin_lon
-            across = vz * cos_lat - sin_lat * (vx * cos_lon + vy * sin_lon)
-            lat = rows[i, AT_LATITUDE]
-            if not math.isnan(lat):
-                cos_lat, sin_lat = math.cos(lat), math.sin(lat)
-            if kind == VELOCITY:
-                added = cos_lat * (px * cos_lon + py * sin_lon) + sin_lat * pz
-                values[i] = (vx * x + vy * y + vz * z) / distance + added
-                continue
-            a, b = _bearing(px, py, pz, cos_lon, sin_lon, cos_lat, sin_lat)
-            speed = a * along + b * across if kind == NORTH else b * along - a * across
-            values[i] = (-speed if kind == WEST else speed) / (KMS_PER_KPC_MASYR * distance * ro)
+        values[i] = measure(points, point_index[i], rows, i, sun)

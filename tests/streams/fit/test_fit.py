@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy import units as u
 from galpy.potential import LogarithmicHaloPotential, vcirc
-from streams.mocks import ERRORS, GD1, LMC, SEEN, Mock, halo, nfw, point, sightings
+from streams.mocks import ERRORS, GD1, LMC, SEEN, Mock, flat_halo, halo, nfw, point, sightings
 
 from galpy_quadrate import StreamData, StreamModel
 from galpy_quadrate.streams import StreamFrame
@@ -140,6 +140,21 @@ def test_constraints_on_the_position_act_along_the_latitude(mock):
     expected = 1 / np.linalg.norm(slopes / [0.3, 0.1])
     errors = [fit.errors[name] for name in ("lat", "ra", "dec")]
     np.testing.assert_allclose(errors, expected * np.abs([1, *slopes]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["converged", "integrate"])
+@pytest.mark.parametrize("q", [0.85, 1.0, 1.1])
+def test_a_flattening_and_a_sun_that_moves_with_the_potential(q, method):
+    frame, truth = StreamFrame.of("gd1"), point(GD1, solarmotion=[-11.1, 12.24 + 25, 7.25])
+    table = sightings(truth, flat_halo(245, q), np.linspace(-0.6, 0.6, 12))
+    data = StreamData(table, frame, errors=ERRORS)
+    params = {"vc": 220.0, "q": 1.0}
+    fit = StreamModel(data, point(GD1), flat_halo, params, sun="circular", method=method).fit()
+    assert fit.converged
+    np.testing.assert_allclose(fit.vector[1:], [*GD1[2:], 245, q], rtol=1e-6)
+    np.testing.assert_allclose(fit.orbit.vxvv, truth.vxvv, atol=1e-6)
+    assert fit.orbit.vlos(quantity=False) == pytest.approx(GD1[5], abs=1e-4)
+    assert "37.24, 7.25) km/s, with the" in " ".join(str(fit).split())
 
 
 def test_parameters_may_be_quantities(mock):

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
+from galpy.potential import MWPotential2014
 from scipy.optimize import minimize
-from streams.mocks import GD1, LMC, SEEN, halo, point
+from streams.mocks import GD1, LMC, SEEN, flat_halo, halo, point
 
 from galpy_quadrate import StreamData, StreamModel
 
@@ -57,3 +58,26 @@ def test_gd1(shared):
     expected = dict(zip(SEEN, GD1, strict=True)) | {"vc": 181.9}
     assert_reproduces(fit, expected, vc_error=13.1, chi2=116.9)
     assert (len(data), fit.dof) == (59, 53)
+
+
+@pytest.mark.parametrize("method", ["converged", "integrate"])
+@pytest.mark.parametrize(
+    ("ro", "sun", "vc", "q", "chi2"),
+    [
+        (8.0, "fixed", (193.4, 28.4), (0.955, 0.087), 116.8),
+        (8.5, "circular", (223.9, 17.5), (0.876, 0.062), 117.4),
+    ],
+)
+def test_gd1_in_a_flattened_halo(shared, ro, sun, vc, q, chi2, method):
+    data = StreamData.read(shared / "data/gd1_koposov2010.csv", frame="gd1")
+    guess, params = point([*data.frame.to_icrs(-30, 0), *GD1[2:]], ro=ro), {"vc": 220.0, "q": 1.0}
+    fit = StreamModel(data, guess, flat_halo, params, sun=sun, method=method).fit()
+    assert_reproduces(fit, {"vc": vc[0], "q": q[0]}, vc[1], chi2)
+    assert fit.errors["q"] == pytest.approx(q[1], rel=0.05)
+
+
+def test_gd1_in_mwpotential2014(shared):
+    data = StreamData.read(shared / "data/gd1_koposov2010.csv", frame="gd1")
+    fit = StreamModel(data, point([*data.frame.to_icrs(-30, 0), *GD1[2:]]), MWPotential2014).fit()
+    found = fit.params["distance"], fit.errors["distance"], fit.chi2
+    assert found == pytest.approx((7.895, 0.130, 117.0), rel=1e-3, abs=0.005)

@@ -14,6 +14,8 @@ from streams.mocks import (
     LMC,
     SEEN,
     Mock,
+    flat_halo,
+    friction,
     halo,
     nfw,
     point,
@@ -26,6 +28,7 @@ from galpy_quadrate.streams import StreamFrame
 
 MAGELLANIC = StreamFrame.of("magellanic")
 PINNED = dict.fromkeys(SEEN, 0)
+BARRED = halo(220) + gp.DehnenBarPotential(Af=0.05)
 
 
 @pytest.fixture(scope="module")
@@ -33,12 +36,12 @@ def mock():
     return Mock.of(LMC, halo(220), np.linspace(-10, 3, 14), MAGELLANIC)
 
 
-def assert_matches(table, frame, orbit, pot, **options):
+def assert_matches(table, frame, orbit, pot, method="converged", **options):
     """With nothing free, every datum of a noiseless table is met to 1e-6 of its unit."""
     data = StreamData(table, frame, **options)
     scatter = dict.fromkeys(data.quantities, 1.0)
     errors = PINNED | {f"scatter_{name}": 0 for name in scatter}
-    fit = StreamModel(data, orbit, pot, errors=errors, scatter=scatter).fit()
+    fit = StreamModel(data, orbit, pot, errors=errors, scatter=scatter, method=method).fit()
     for name in data.quantities:
         np.testing.assert_allclose(
             fit.residuals(name)["residual"].value, 0, atol=1e-6, err_msg=name
@@ -54,11 +57,24 @@ def assert_matches(table, frame, orbit, pot, **options):
         (LMC, nfw(2.0), (-12, 12)),
         (LMC, halo(1e-3), (-12, 12)),
         (GD1, halo(180), (-0.7, 0.7)),
+        (GD1, gp.MWPotential2014, (-0.7, 0.7)),
+        (LMC, flat_halo(220, 1.2), (-12, 5)),
         (GD1, gp.HernquistPotential(amp=0.5, a=0.1) + nfw(5.0), (-0.7, 0.7)),
         (GD1, gp.HomogeneousSpherePotential(amp=0.03, R=1.7) + nfw(5.0), (-0.7, 0.7)),
         ((283.8, -30.5, 26.7, -2.69, -1.36, 140.0), halo(220), (-14, 12)),
     ],
-    ids=["trails", "leads", "unbound", "no force", "near", "sum", "kinked", "over 360 degrees"],
+    ids=[
+        "trails",
+        "leads",
+        "unbound",
+        "no force",
+        "near",
+        "disc",
+        "prolate",
+        "sum",
+        "kinked",
+        "over 360 degrees",
+    ],
 )
 def test_the_model_is_galpys_orbit(seen, pot, times):
     table = sightings(point(seen), pot, np.linspace(*times, 40))
@@ -66,6 +82,68 @@ def test_the_model_is_galpys_orbit(seen, pot, times):
     lon, table["lat"] = frame.from_icrs(table.pop("ra"), table.pop("dec"))
     table["lon"] = np.unwrap(lon, period=360)
     assert_matches(table, frame, point(seen), pot)
+
+
+def satellite():
+    lmc = point(LMC)
+    lmc.integrate(np.linspace(0, -3, 100), halo(220), method="dop853_c")
+    return gp.MovingObjectPotential(lmc, gp.HernquistPotential(amp=3.0, a=1.5))
+
+
+@pytest.mark.parametrize(
+    "force",
+    [
+        lambda: halo(220),
+        lambda: gp.LogarithmicHaloPotential(b=0.8, q=0.9),
+        lambda: BARRED,
+        lambda: halo(220) + satellite(),
+        lambda: halo(220) + friction(),
+        lambda: halo(220) + gp.NonInertialFrameForce(Omega=0.05),
+    ],
+    ids=["sphere", "triaxial", "bar", "moving satellite", "friction", "turning frame"],
+)
+def test_integration_takes_any_force(force):
+    pot = force()
+    table = Mock.of(GD1, pot, np.linspace(-0.7, -0.05, 9), StreamFrame.of("gd1")).table()
+    fit = assert_matches(table, "gd1", point(GD1), pot, method="integrate")
+    assert "by galpy's integrator" in str(fit)
+
+
+class Heavier(gp.LogarithmicHaloPotential):
+    """galpy's C code would take it for its parent."""
+
+    def _Rforce(self, R, z, phi=0.0, t=0.0):
+        return 1.21 * super()._Rforce(R, z, phi, t)
+
+    def _zforce(self, R, z, phi=0.0, t=0.0):
+        return 1.21 * super()._zforce(R, z, phi, t)
+
+
+@pytest.mark.parametrize("method", ["converged", "integrate"])
+def test_what_galpys_c_code_would_drop_is_kept(method):
+    truth, halves = flat_halo(242, 0.9), flat_halo(50, 0.9) + flat_halo(50, 0.9)
+    halves.normalize(1.21)
+    table = Mock.of(GD1, truth, np.linspace(-0.6, 0.6, 5), StreamFrame.of("gd1")).table()
+    for pot in (halves, Heavier(q=0.9, core=0.0)):
+        assert_matches(table, "gd1", point(GD1), pot, method)
+
+
+def test_the_likelihood_is_smooth_through_a_sphere(mock):
+    data, params = StreamData(mock.table(), MAGELLANIC), {"vc": 220.0, "q": 1.0}
+    model = StreamModel(data, point(LMC), flat_halo, params, PINNED)
+    sphere = StreamModel(data, point(LMC), halo, {"vc": 220.0}, PINNED)
+    assert model.log_probability([230, 1]) == pytest.approx(sphere.log_probability([230]), abs=1e-7)
+    for reach in (0.1, 1e-6):
+        steps = np.linspace(-1, 1, 31)
+        values = [model.log_probability([230, 1 + reach * step]) for step in steps]
+        smooth = np.polynomial.Chebyshev.fit(steps, values, 10)(steps)
+        np.testing.assert_allclose(values, smooth, rtol=0, atol=1e-7)
+
+
+def test_a_force_that_is_not_a_number_has_no_probability(mock):
+    data = StreamData(mock.table(), MAGELLANIC)
+    model = StreamModel(data, point(LMC), flat_halo, {"vc": 220.0, "q": 0.9}, PINNED)
+    assert model.log_probability([220.0, 0.0]) == -np.inf
 
 
 def squashed(vc, b=0.1):
@@ -220,12 +298,15 @@ def test_log_probability_pickles_and_outlives_changes_to_the_potential(mock):
 @pytest.mark.parametrize(
     ("changes", "error", "message"),
     [
-        ({"pot": gp.MWPotential2014, "params": {}}, ValueError, "sphericalize"),
+        ({"pot": BARRED, "params": {}}, ValueError, 'time-dependent.*method="integrate"'),
         (
-            {"pot": lambda q: gp.LogarithmicHaloPotential(q=q), "params": {"q": 1.0}},
+            {"pot": lambda b: gp.LogarithmicHaloPotential(b=b), "params": {"b": 1.0}},
             ValueError,
-            "not spherical",
+            'not axisymmetric.*method="integrate"',
         ),
+        ({"pot": halo(220).toPlanar(), "params": {}}, ValueError, "three dimensions"),
+        ({"method": "exact"}, ValueError, "'converged' or 'integrate'"),
+        ({"sun": "moving"}, ValueError, "'fixed' or 'circular'"),
         ({"pot": gp.NFWPotential(ro=9.0), "params": {}}, ValueError, "same ro and vo"),
         ({"pot": halo(220)}, TypeError, "already a potential"),
         ({"params": {}}, TypeError, "a starting value for each"),
