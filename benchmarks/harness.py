@@ -4,6 +4,7 @@ import platform
 import sys
 import time
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 import mpmath as mp
@@ -57,7 +58,7 @@ def duration(value):
 def print_table(title, header, rows):
     """As Markdown, ready for the manual."""
     print(f"\n{title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(row) + " |", flush=True)
 
 
