@@ -96,13 +96,4 @@ def test_the_api_page_reaches_every_export():
 
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_docstring_is_complete(name):
-    found = list(faults(PUBLIC[name]))
-    if found and name.split(".")[0] in UNFINISHED:
-        pytest.xfail("; ".join(found))
-    assert not found
-
-
-UNFINISHED = {
-    "StreamModel",
-    "StreamFit",
-}
+    assert not list(faults(PUBLIC[name]))

@@ -23,7 +23,7 @@ class Integrator:
     def __init__(self, parts: list[Part]) -> None:
         self._pot = summed((part.amplitude, part.pot) for part in parts)
         self._conservative = [part for part in parts if not part.pot.isDissipative]
-        self._in_c = _galpy._ext_loaded and all(part.is_stock and part.pot.hasC for part in parts)
+        self.in_c = _galpy._ext_loaded and all(part.is_stock and part.pot.hasC for part in parts)
         self._checked = False
 
     def __call__(self, states: Array, times: Array, tolerance: float) -> Array:
@@ -41,7 +41,7 @@ class Integrator:
         options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
         with quietly():
             self._require_force(states[0], times[0, 0])
-            if self._in_c:  # which overwrites the states that it is given
+            if self.in_c:  # which overwrites the states that it is given
                 return _galpy.integrateFullOrbit_c(
                     self._pot, states.copy(), times, "dop853_c", **options
                 )[0]

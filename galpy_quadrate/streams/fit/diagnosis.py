@@ -11,6 +11,7 @@ from .uncertainty import Uncertainty
 _UNLIKELY = 1e-3
 _OUTLIER = 4.0  # sigma
 _PULLED = 3.0  # sigma
+_SHORT = 0.1  # of a parameter's scale
 _NOISY = 0.7  # of an error: half of its square
 
 
@@ -84,8 +85,12 @@ class Diagnosis:
 
     def _check_parabola(self, index: int) -> None:
         """Two errors either way should raise chi^2 by 4."""
+        # A spray's noise ripples chi^2 by as much, which over a short way hides any true bend.
+        rippled = self._uncertainty.model_noise.any()
+        if rippled and self._uncertainty.errors[index] < _SHORT * self._parameters.scale[index]:
+            return
         rises = np.array([self._uncertainty.rise(index, sigmas) for sigmas in (-2, 2)])
-        if (rises < 1).any():
+        if (rises < 1).any() and not rippled:
             self.unconstrained.append(index)
         elif ((rises < 2) | (rises > 8)).any():
             self.warnings.append(

@@ -82,13 +82,6 @@ class Likelihood:
         model, shortfalls, _ = self.track.predict(values, self.observables)
         return self.observed - model, shortfalls
 
-    def sampling_noise(self, values: Array) -> Array:
-        """Columns whose product with their transpose is the covariance of the model's noise."""
-        twins = [self.of(track).compare(values)[0] for track in self.track.redrawn()]
-        if not twins:
-            return np.zeros((len(self.observed), 0))
-        return (twins - np.mean(twins, axis=0)).T / np.sqrt(len(twins) - 1)
-
     def residuals(self, values: Array) -> Array:
         """The terms whose squares a fit minimises: data, shortfalls, constraints.
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._galpy.observer import Observer, sky_angles, sky_axes
 from ...core.progress import Progress
@@ -82,7 +81,7 @@ class StreamModel:
     >>> known = {"distance": 0.2, "pmra": 0.1, "pmdec": 0.1}
     >>> fit = StreamModel(data, point, halo, {"vc": 220.0}, known).fit()
     >>> print(f"{fit.params['vc']:.0f} +- {fit.errors['vc']:.0f} km/s")
-    200 +- 10 km/s
+    188 +- 19 km/s
     """
 
     def __init__(
@@ -128,7 +127,7 @@ class StreamModel:
         parameters = self._likelihood.parameters
         return parameters.start[parameters.free]
 
-    def log_probability(self, vector: ArrayLike) -> float:
+    def log_probability(self, vector: Any) -> float:
         """The log of the likelihood times the constraints, a smooth function for any sampler.
 
         It pickles if the function `pot` does, which a lambda does not.

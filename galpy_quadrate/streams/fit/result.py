@@ -27,6 +27,11 @@ _VELOCITIES = {"vlos": "heliocentric", "vlsr": "relative to the kinematic LSR"}
 class StreamFit:
     """What `StreamModel.fit` found. Printing it gives a summary.
 
+    Parameters
+    ----------
+    likelihood, minimum : object
+        What `StreamModel.fit` passes in. A fit is not made by hand.
+
     Attributes
     ----------
     orbit : galpy.orbit.Orbit
@@ -54,6 +59,20 @@ class StreamFit:
         Whatever is wrong with the fit, in plain words.
     data : StreamData
         What was fitted.
+
+    Examples
+    --------
+    >>> from galpy.orbit import Orbit
+    >>> from galpy.potential import MWPotential2014
+    >>> from galpy_quadrate import StreamData, StreamModel
+    >>> table = {"phi1": [-50, -40, -30, -20, -10], "phi2": [-0.6, -0.1, 0.1, 0.0, -0.4]}
+    >>> table["vlos"] = [80, 5, -70, -140, -200]
+    >>> data = StreamData(table, "gd1", errors={"lat": 0.1, "vlos": 5})
+    >>> point = Orbit([157.5, 43.7, 7.9, -6.4, -11.0, -73.0], radec=True)
+    >>> fit = StreamModel(data, point, MWPotential2014, errors={"pmdec": 0.1}).fit()
+    >>> row = fit.track(-45)[0]
+    >>> print(f"{row['distance']:.1f} +- {row['distance_err']:.1f}")
+    7.9 kpc +- 0.1 kpc
     """
 
     def __init__(self, likelihood: Likelihood, minimum: Minimum) -> None:

@@ -24,12 +24,16 @@ class Uncertainty:
         self._likelihood, self._values = likelihood, values
         self.indices = parameters.moving
         self._slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
+        # The slopes of one random draw are noisy, and their noise would pass for information.
+        twins = [likelihood.of(track) for track in likelihood.track.redrawn()]
+        others = [jacobian(t.residuals, values, self.indices, t.track, False) for t in twins]
+        slopes = np.mean([self._slopes, *others], axis=0)
 
         # Columns of length 1 make the rank independent of the parameters' units.
-        lengths = np.linalg.norm(self._slopes, axis=0)
+        lengths = np.linalg.norm(slopes, axis=0)
         idle = lengths * parameters.scale[self.indices] < _SINGULAR
         self._units = np.where(idle, parameters.scale[self.indices], 1 / np.where(idle, 1, lengths))
-        padded = np.vstack([self._slopes * self._units * ~idle, np.zeros((len(idle),) * 2)])
+        padded = np.vstack([slopes * self._units * ~idle, np.zeros((len(idle),) * 2)])
         _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
         known = strengths > _SINGULAR
         self._unknown = directions[~known].T
@@ -39,9 +43,12 @@ class Uncertainty:
             self.errors[index] = self._scatter_error(index)
         root = self._with_scatters(self._units[:, None] * directions[known].T / strengths[known])
         # The model's sampling noise moves the minimum as the data's would.
-        noise = likelihood.sampling_noise(values)
+        noise = np.zeros((len(likelihood.observed), 0))
+        if twins:
+            misses = np.array([twin.compare(values)[0] for twin in twins])
+            noise = (misses - misses.mean(axis=0)).T / np.sqrt(len(twins) - 1)
         self.model_noise = np.linalg.norm(noise, axis=1)
-        pushes = self._slopes[: len(noise)].T @ (noise / likelihood.sigmas(values)[:, None])
+        pushes = slopes[: len(noise)].T @ (noise / likelihood.sigmas(values)[:, None])
         shifts = root @ root[self.indices].T @ pushes
         self.noise_errors, root = np.linalg.norm(shifts, axis=1), np.hstack([root, shifts])
         self._root = root[self.indices] / self._units[:, None]

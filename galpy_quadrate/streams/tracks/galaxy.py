@@ -68,6 +68,7 @@ class Galaxy:
         self._flattened = True in {
             is_flattened(pot, method) for pot in _nearby(potential, parameters)
         }
+        self._lasting = not parameters.widths[parameters.of_potential].any()
         self.at(parameters.start[parameters.of_potential])
 
     def __getstate__(self) -> dict[str, Any]:
@@ -77,7 +78,8 @@ class Galaxy:
         """The gravity for these parameters, and the Sun in it, laid out as in `sky`."""
         last, key = self._last, params.tobytes()
         if last is None or last[0] != key:  # most steps of a fit leave the potential as it is
-            gravity, sun = Gravity(self.potential(params), self.method, self._flattened), self._sun
+            gravity = Gravity(self.potential(params), self.method, self._flattened, self._lasting)
+            sun = self._sun
             if not self._sun_is_fixed:
                 sun = sun.copy()
                 sun[MOTION] += _excess_speed(gravity) * sun[AXES + 1]

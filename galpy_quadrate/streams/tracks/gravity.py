@@ -17,12 +17,15 @@ from ..._galpy.symmetry import is_static
 from ...core.jit import Array
 from ...core.lazy import lazy
 from ...motion.base import Method
-from ...motion.select import select_method
+from ...motion.select import select_method, select_stepper
 
 METHODS = ("converged", "integrate")
 
 # The integrator's tolerances. One orbit is differenced by a fit, and costs little at any.
 _FOR_ONE_ORBIT, _FOR_PARTICLES = 1e-13, 1e-11
+# Those of a step on the table. After 3 Gyr a particle is within some 1e-5 of r; at ten times this
+# tolerance a few in a hundred leap over a disc unseen.
+_STEP_OF_ONE_ORBIT, _STEP_OF_PARTICLES = 1e-12, 1e-6
 
 
 def is_flattened(pot: Any, method: str) -> bool:
@@ -56,10 +59,11 @@ class Gravity:
 
     A sphere among `flattened` potentials is treated as they are, so that nothing jumps at q = 1.
     Any potential is followed rightly, since what has no quicker way goes to galpy's integrator.
+    One that is `lasting` serves many calls, and so repays a slow start.
     """
 
-    def __init__(self, pot: Any, method: str, flattened: bool) -> None:
-        self._pot, self._method, self._flattened = pot, method, flattened
+    def __init__(self, pot: Any, method: str, flattened: bool, lasting: bool) -> None:
+        self._pot, self._method, self._flattened, self._lasting = pot, method, flattened, lasting
 
     @lazy
     def description(self) -> Description:
@@ -72,7 +76,10 @@ class Gravity:
             motion = self._central.motion(state[None])
             return lambda times: motion.states_at(times[None])[0]
 
-        # Tabulating a flattened potential would take longer than integrating one orbit in it.
+        if not self._integrates_one_orbit_sooner() and self._stepper is not None:
+            stepped = self._stepper.motion(state[None]).stepped_states
+            return lambda times: stepped(times[None], _STEP_OF_ONE_ORBIT)[0]
+
         def states_at(times: Array) -> Array:
             order, legs = np.argsort(times), np.zeros((2, len(times) + 1))
             legs[0, 1:], legs[1, :0:-1] = np.maximum(times[order], 0), np.minimum(times[order], 0)
@@ -87,6 +94,9 @@ class Gravity:
         """Where massless particles are that had these states so long ago."""
         if self._central is not None:
             return self._central.motion(states).states_at(ages[:, None])[:, 0]
+        if self._stepper is not None:
+            motion = self._stepper.motion(states)
+            return motion.stepped_states(ages[:, None], _STEP_OF_PARTICLES)[:, 0]
         return self._without_friction(states, np.c_[-ages, 0 * ages], _FOR_PARTICLES)[:, 1]
 
     def circular_speed2(self, r: Array, times: Array) -> Array:
@@ -107,6 +117,18 @@ class Gravity:
                 if _is_central(described := glance_at(self._pot)):
                     return select_method(described)
         return None
+
+    @lazy
+    def _stepper(self) -> Any:
+        if self._method == "converged":
+            with suppress(ValueError):
+                return select_stepper(self._pot)
+        return None
+
+    def _integrates_one_orbit_sooner(self) -> bool:
+        """galpy's C code is through with one orbit before a new potential could be tabulated."""
+        quick = all(part.is_quick for part in self.description.parts)
+        return self._integrator.in_c and (quick or not self._lasting)
 
     @lazy
     def _integrator(self) -> Integrator:

@@ -261,7 +261,8 @@ class QuadratedSpray:
 
     @lazy
     def _gravity(self) -> Gravity:
-        return Gravity(self._pot, self._method, is_flattened(self._pot, self._method))
+        flattened = is_flattened(self._pot, self._method)
+        return Gravity(self._pot, self._method, flattened, lasting=True)
 
     def __repr__(self) -> str:
         spray, gyr = self._spray, self._metadata.scales.factor("time")

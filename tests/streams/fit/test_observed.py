@@ -17,7 +17,7 @@ def assert_reproduces(fit, params, vc_error, chi2):
         assert fit.params[name] == pytest.approx(value, abs=fit.errors[name] / 10), name
     assert fit.errors["vc"] == pytest.approx(vc_error, rel=0.05)
     assert fit.chi2 == pytest.approx(chi2, abs=0.5)
-    assert fit.warnings[0].startswith("The fit is poor")
+    assert any(warning.startswith("The fit is poor") for warning in fit.warnings)
 
 
 @pytest.fixture(scope="module")

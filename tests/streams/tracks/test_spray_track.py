@@ -64,8 +64,8 @@ def test_the_mass_and_the_progenitors_longitude_are_fitted_if_named(data):
 
 def test_a_flattening_is_fitted_from_a_sphere():
     pot, params = flat_halo(220, 0.9), {"vc": 220.0, "q": 1.0}
-    data = binned(stream(point(GD1), 1e5, pot, count=1000, gyr=1.0), lon=(-45, -15), width=5)
-    spray = SPRAY | {"tdisrupt": 1.0, "particles": 512}
+    data = binned(stream(point(GD1), 1e5, pot, gyr=1.0), lon=(-45, -15), width=5)
+    spray = SPRAY | {"tdisrupt": 1.0, "particles": 768}
     fit = StreamModel(data, point(GD1), flat_halo, params, PINNED, spray=spray).fit()
     assert_recovers(fit, vc=220, q=0.9)
     assert fit.errors["q"] < 0.02
@@ -90,7 +90,7 @@ def test_the_likelihood_is_smooth_even_as_the_spray_leaves_the_data(data):
         values = np.array([model.log_probability([mass]) for mass in masses])
         return np.abs(np.diff(values, 2)).max()
 
-    # Second differences fall fourfold as the step is halved; at a kink twofold, at a jump not at all.
+    # Second differences fall fourfold as the step halves; at a kink twofold, at a jump not at all.
     for low, high in ((0.9e5, 1.1e5), (4e3, 5e3)):
         assert roughness(np.linspace(low, high, 81)) < roughness(np.linspace(low, high, 41)) / 3
     assert model.log_probability([-1.0]) == -np.inf
