@@ -3,6 +3,7 @@
 import ctypes
 import math
 import os
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from . import Array
 from .cache import KernelCache
 from .progress import Progress
 
-__all__ = ["Array", "aligned", "helper", "inlined", "kernel"]
+__all__ = ["Array", "aligned", "helper", "inlined", "kernel", "scratch_space"]
 
 # Kernels allocate nothing and raise nothing, so they need neither reference counts nor the GIL.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -28,6 +29,7 @@ if config.DISABLE_JIT and not PLAIN:
     )
 
 _seconds_compiling = 0.0
+_scratch = threading.local()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -77,3 +79,11 @@ def aligned(*shape: int) -> Array:
     # Several times quicker than asking NumPy for the address, which matters for a single orbit.
     start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64 // 8
     return raw[start : start + size].reshape(shape)
+
+
+def scratch_space(*shape: int) -> Array:
+    """An aligned array for one call of a kernel. Each thread reuses its own."""
+    kept: dict[Any, Array] = vars(_scratch)
+    if shape not in kept:
+        kept[shape] = aligned(*shape)
+    return kept[shape]

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import Array, aligned
+from ..jit import Array, aligned, scratch_space
 from ..vector.lanes import WIDTH, padded
 from . import fourier, kepler, piecewise, turning
 from . import layout as at
@@ -69,7 +69,8 @@ class RadialOrbits:
         orbits[: at.TANGENTIAL_SPEED + 1, size:] = np.nan
         orbits[at.RADIUS, :size], orbits[at.RADIAL_SPEED, :size] = radius, radial
         orbits[at.TANGENTIAL_SPEED, :size] = tangential
-        turning.find_turning_points(self._table, orbits, aligned(turning.SCRATCH_ROWS, WIDTH))
+        scratch = scratch_space(turning.SCRATCH_ROWS, WIDTH)
+        turning.find_turning_points(self._table, orbits, scratch)
         self._fields = orbits[:, :size]
         self._sums: Array | None = None
         self._expansion: _Expansion | None = None
@@ -148,7 +149,7 @@ class RadialOrbits:
 
     def _quadrate(self, series: Array) -> tuple[Array, bool]:
         totals = np.empty((at.TOTALS, self._size))
-        scratch = aligned(*fourier.SCRATCH_SHAPE)
+        scratch = scratch_space(*fourier.SCRATCH_SHAPE)
         queues = np.empty(self._size + fourier.QUEUES, np.int64)
         left = fourier.quadrate_orbits(
             self._table, self._orbits, fourier.GRIDS, totals, series, queues, scratch
@@ -160,7 +161,7 @@ class RadialOrbits:
     def _on_series(self, given: int, values: Array) -> Array:
         totals, series, _ = self._expand()
         places = np.empty((at.PLACE_FIELDS, padded(values.size)))
-        scratch = aligned(*kepler.SCRATCH_SHAPE)
+        scratch = scratch_space(*kepler.SCRATCH_SHAPE)
         values = np.ascontiguousarray(values)
         kepler.locate_on_series(self._orbits, totals, series, given, values, places, scratch)
         return places
