@@ -61,6 +61,21 @@ def test_a_users_scalar_class_and_its_global(monkeypatch):
             needs_the_potential()
 
 
+@pytest.mark.parametrize("name", ["galpy_models", "galpy.potential.mine", "galpy_quadrate_extras"])
+def test_a_module_is_not_trusted_for_its_name(name, monkeypatch):
+    formulas = {kind: vars(kind)["_rforce"] for kind in (Growing, ScalarKepler)}
+    growing, static = (
+        type(kind.__name__, (SphericalPotential,), {"_rforce": force, "__module__": name})()
+        for kind, force in formulas.items()
+    )
+    with pytest.raises(ValueError, match="time-dependent"):
+        QuadratedOrbit(ORBIT, growing)
+    for mass in (1.0, 2.0):
+        monkeypatch.setitem(SETTINGS, "mass", mass)
+        expected = QuadratedOrbit(ORBIT, mass * KEPLER).Tr()
+        assert QuadratedOrbit(ORBIT, static).Tr() == pytest.approx(expected, rel=1e-12)
+
+
 def test_later_changes_reach_new_objects_only():
     halo, orbit = gp.NFWPotential(normalize=1.0, a=2.0), Orbit(STATE)
     pot = halo + gp.NullPotential(amp=0.0)
