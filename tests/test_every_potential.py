@@ -247,7 +247,8 @@ class Case:
         except ValueError as refusal:
             if self.kind in required:
                 raise
-            reasons = ("time-dependent", "dissipative") if self.kind == "changing" else ("",)
+            changes = ["time-dependent", "dissipative", *["planar"] * (pot.dim == 2)]
+            reasons = changes if self.kind == "changing" else [""]
             assert any(reason in str(refusal) for reason in reasons)  # noqa: PT017
             return None
         assert self.kind != "changing"
