@@ -297,7 +297,10 @@ def examine(pot: Any) -> Description:
             found = Description(_copied(pot))
         except Exception:  # it holds something that cannot be copied, so it is watched instead
             found, opaque = Description(pot), [*opaque, pot]
-        found.require_static()
+        if all(map(symmetry.is_plain_sphere, found.parts)):
+            found.flattened = []
+        else:
+            found.require_static()
         if opaque:
             found._watch(opaque)
     _recent[key] = found

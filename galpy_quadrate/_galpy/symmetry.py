@@ -20,6 +20,7 @@ __all__ = [
     "holds_midplane",
     "is_axisymmetric",
     "is_mirror_symmetric",
+    "is_plain_sphere",
     "is_spherical",
     "is_static",
     "looks_spherical",
@@ -117,9 +118,9 @@ def is_spherical(part: Part) -> bool:
         return part.pot.dim == 3
     if _is_ferrers(part):
         return False
+    if is_plain_sphere(part):
+        return True
     # One of galpy's short formulas has no local feature, nor a term in z alone.
-    if part.is_quick and looks_spherical(part):
-        return is_axisymmetric(part)
     r = _FEW_RADII if part.is_quick else probe_radii(part.domain, 25)
     R, z = r * _WITH_LEVEL[0], r * _WITH_LEVEL[1]
     outward = _at(part, "R", R, z)
@@ -129,12 +130,19 @@ def is_spherical(part: Part) -> bool:
     return _negligible(part, misses, abs(outward[0]), r, 0.0) and is_axisymmetric(part)
 
 
-def looks_spherical(part: Part) -> bool:
+def is_plain_sphere(part: Part) -> bool:
+    """One of galpy's short formulas that is spherical at one place and does not read the time."""
+    pot = part.pot
+    simple = part.is_quick and pot.dim == 3 and not (pot.isNonAxi or pot.isDissipative)
+    return simple and looks_spherical(part, object())
+
+
+def looks_spherical(part: Part, t: Any = 41.0) -> bool:
     """And static, by one comparison. It need not be called `quietly`."""
     try:
         with np.errstate(all="ignore"):
             level = part.formula("R")(np.float64(1.25), np.float64(0.0), 0.0)
-            tilted = part.formula("R", 41.0)(np.float64(1.0), np.float64(0.75), 0.83)
+            tilted = part.formula("R", t)(np.float64(1.0), np.float64(0.75), 0.83)
         return bool(abs(tilted - 0.8 * level) < 1e-13 * abs(level))
     except Exception:
         return False
