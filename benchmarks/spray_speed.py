@@ -22,7 +22,7 @@ from streams.mocks import GD1, carried, flat_halo, observed, point
 from galpy_quadrate import QuadratedSpray, StreamData, StreamModel
 
 MASS, AGE, TURNS = 2e4 * u.Msun, 3 * u.Gyr, 5
-MSUN = mass_in_msol(220.0, 8.0)
+PROGENITOR, MSUN = point(GD1), mass_in_msol(220.0, 8.0)
 BULGE, DISC, HALO = gp.MWPotential2014
 # galpy's potential as a function of a factor near 1, and gala's.
 POTENTIALS = {
@@ -40,7 +40,7 @@ FACTORS = (1 + 1e-9 * n for n in itertools.count())
 
 
 def by_gala(pot, count):
-    place, velocity = oracles.cartesian(point(GD1).vxvv)
+    place, velocity = oracles.cartesian(PROGENITOR.vxvv)
     start = PhaseSpacePosition(8 * place[0] * u.kpc, 220 * velocity[0] * u.km / u.s)
     release = mockstream.FardalStreamDF(gala_modified=True, random_state=np.random.default_rng(0))
     steps = count // 2 - 1  # each releases one particle into either tail
@@ -60,7 +60,7 @@ def in_turns(*functions):
 
 
 def spray(pot):
-    return QuadratedSpray(MASS, point(GD1), pot, tdisrupt=AGE)
+    return QuadratedSpray(MASS, PROGENITOR, pot, tdisrupt=AGE)
 
 
 def miss(pot):
@@ -75,7 +75,7 @@ def compare(family, peer):
     stars = observed(spray(family(1.0)).sample(3000, seed=1))
     data = StreamData.from_points(stars, "gd1", width=4, cuts={"lon": (-54, -6)})
     settings = {"progenitor_mass": MASS, "tdisrupt": AGE, "particles": 2000}
-    model = StreamModel(data, point(GD1), family, {"f": 1.0}, spray=settings)
+    model = StreamModel(data, PROGENITOR, family, {"f": 1.0}, spray=settings)
     ours, theirs, likelihood, stream = in_turns(
         lambda: spray(family(next(FACTORS))).sample(10_000, seed=0),
         lambda: by_gala(peer, 10_000),
