@@ -319,8 +319,15 @@ def glance_at(pot: Any) -> Description:
     found = Description(pot)
     if found.dim == 2 or not all(map(symmetry.looks_spherical, found.parts)) or found.separated:
         return examine(pot)
-    found.flattened, found.profile = [], Profile(found.circular_speed2, found.domain, sparing=True)
+    plain = found.domain == (0.0, np.inf) and all(part.is_quick for part in found.parts)
+    force = partial(_plain_speed2, found.parts) if plain else found.circular_speed2
+    found.flattened, found.profile = [], Profile(force, found.domain, sparing=True)
     return found
+
+
+def _plain_speed2(parts: list[Part], r: Array) -> Array:
+    """For short formulas, which warn only through NumPy, and a Profile silences that."""
+    return -r * reduce(add, [part.evaluate("R", r) for part in parts])
 
 
 def _contents(value: Any, opaque: list[Any], depth: int) -> Any:

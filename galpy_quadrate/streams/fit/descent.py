@@ -1,6 +1,7 @@
 """Goes downhill from one set of values to the nearest minimum."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ def least_squares_from(
     tolerance: float | None = None,
 ) -> tuple[Array, bool]:
     """The values with those at `indices` fitted, and whether the steps came to rest."""
+    residuals = _remembering(residuals)
     if not np.isfinite(residuals(values)).all():
         return values, False
     if not len(indices):
@@ -79,6 +81,12 @@ def least_squares_from(
             max_nfev=max_steps,
         )
     return placed(result.x), result.status > 0
+
+
+def _remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """The slopes are wanted where the residuals have just been."""
+    of_bytes = lru_cache(1)(lambda key: function(np.frombuffer(key).copy()))
+    return lambda values: of_bytes(values.tobytes()).copy()
 
 
 def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:

@@ -88,21 +88,24 @@ class Likelihood:
         They are NaN where the values are out of bounds or give no potential or no orbit.
         """
         with np.errstate(all="ignore"):
-            pulls = self.parameters.pulls(values)
-            if self.parameters.allows(values):
-                try:
-                    misses, shortfalls = self.compare(values)
-                except (ValueError, ArithmeticError):  # a potential's refusal of its parameters
-                    pass
-                else:
-                    scaled = LOSSES[self.loss](misses / self.sigmas(values))
-                    return np.concatenate([scaled, shortfalls, pulls])
+            return self._residuals(values)
+
+    def _residuals(self, values: Array) -> Array:
+        pulls = self.parameters.pulls(values)
+        if self.parameters.allows(values):
+            try:
+                misses, shortfalls = self.compare(values)
+            except (ValueError, ArithmeticError):  # a potential's refusal of its parameters
+                pass
+            else:
+                scaled = LOSSES[self.loss](misses / self.sigmas(values))
+                return np.concatenate([scaled, shortfalls, pulls])
         return np.full(2 * len(self.observed) + len(pulls), np.nan)
 
     @np.errstate(all="ignore")
     def cost(self, values: Array) -> float:
         """-2 ln(probability), or infinity."""
-        residuals = self.residuals(values)
+        residuals = self._residuals(values)
         scale = self._log_scale(values) if self.scattered else self._fixed_log_scale
         cost = float(residuals @ residuals) + scale
         return cost if math.isfinite(cost) else math.inf

@@ -17,6 +17,7 @@ from ..._galpy.symmetry import is_static
 from ...core.jit import Array
 from ...core.lazy import lazy
 from ...motion.base import Method
+from ...motion.converged import ConvergedMethod
 from ...motion.select import select_method, select_stepper
 
 METHODS = ("converged", "integrate")
@@ -114,7 +115,10 @@ class Gravity:
     def _central(self) -> Method | None:
         if self._method == "converged" and not self._flattened:
             with suppress(ValueError):
-                if _is_central(described := glance_at(self._pot)):
+                described = glance_at(self._pot)
+                if described.is_spherical and not described.separated:
+                    return ConvergedMethod(described)  # chosen here, it is freed at once
+                if _is_central(described):
                     return select_method(described)
         return None
 

@@ -4,6 +4,7 @@ import cmath
 import copy
 import math
 from collections.abc import Mapping
+from operator import le
 from typing import Any, Self
 
 import numpy as np
@@ -191,8 +192,8 @@ class Parameters:
         return cmath.exp(1j * self.frame.handedness * (after - before))
 
     def allows(self, values: Array) -> bool:
-        ranges = zip(self.lower.tolist(), values.tolist(), self.upper.tolist(), strict=True)
-        return values[DISTANCE] > 0 and all(low <= value <= high for low, value, high in ranges)
+        lower, given, upper = self.lower.tolist(), values.tolist(), self.upper.tolist()
+        return given[DISTANCE] > 0 and all(map(le, lower + given, given + upper))
 
     def pulls(self, values: Array) -> Array:
         """How many sigma the values lie from their constraints; any on ra and dec come last."""
