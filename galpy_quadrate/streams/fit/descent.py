@@ -27,14 +27,14 @@ def jacobian(
     indices: Indices,
     track: Track,
     central: bool = True,
+    stride: float | None = None,
 ) -> Array:
     """In the steps of `moved`; one-sided where the other side is out of bounds or has no orbit."""
     here, parameters = function(values), track.parameters
+    fraction = stride or track.step * (10 if central else 1)
     slopes = np.zeros((len(here), len(indices)))
     for column, index in enumerate(indices):
-        step = (
-            track.step * (10 if central else 1) * max(parameters.scale[index], abs(values[index]))
-        )
+        step = fraction * max(parameters.scale[index], abs(values[index]))
         sides = []
         for signed in (step, -step):
             moved = parameters.moved(values, index, signed)
@@ -54,6 +54,7 @@ def least_squares_from(
     track: Track,
     max_steps: int,
     tolerance: float | None = None,
+    stride: float | None = None,
 ) -> tuple[Array, bool]:
     """The values with those at `indices` fitted, and whether the steps came to rest."""
     residuals = _remembering(residuals)
@@ -61,7 +62,7 @@ def least_squares_from(
         return values, False
     if not len(indices):
         return values, True
-    parameters, tolerance = track.parameters, tolerance or 100 * track.step**2
+    parameters, tolerance = track.parameters, tolerance or track.tolerance
     scale = parameters.scale[indices]
 
     # scipy sizes its first step by the size of the start, so that is made 1 in every direction.
@@ -69,15 +70,18 @@ def least_squares_from(
         moved = parameters.moved(values, indices, (scaled - 1) * scale)
         return np.clip(moved, parameters.lower, parameters.upper)
 
+    def slopes(scaled: Array) -> Array:
+        return jacobian(residuals, placed(scaled), indices, track, bool(stride), stride) * scale
+
     ends = [(end - values)[indices] / scale + 1 for end in (parameters.lower, parameters.upper)]
     with np.errstate(all="ignore"):
         result = least_squares(
             lambda scaled: residuals(placed(scaled)),
             np.ones(len(indices)),
-            lambda scaled: jacobian(residuals, placed(scaled), indices, track, False) * scale,
+            slopes,
             bounds=ends,
             ftol=tolerance,
-            xtol=tolerance,
+            xtol=1e-3 * (stride or track.step) if track.stride else tolerance,
             max_nfev=max_steps,
         )
     return placed(result.x), result.status > 0

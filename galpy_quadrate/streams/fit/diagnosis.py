@@ -31,13 +31,15 @@ class Diagnosis:
         at_bounds = self._check_bounds()
         self._check_errors(at_bounds)
         self.converged = minimum.converged and not shortfalls.any()
-        self.converged &= uncertainty.gain_left(without=at_bounds + self.unconstrained) < 0.01
+        gain_left = uncertainty.gain_left(without=at_bounds + self.unconstrained)
+        self.converged &= gain_left < (1.0 if likelihood.track.stride else 0.01)
         if shortfalls.any():
             track, missed = likelihood.track, likelihood.lon[shortfalls > 0]
+            low, high = f"{missed.min():.4g}", f"{missed.max():.4g}"
+            where = f"at {low}" if low == high else f"between {low} and {high}"
             self.warnings[:0] = [
                 f"The fit did not converge: the {track.name} never reaches the longitudes of "
-                f"{len(missed)} of the {len(misses)} data, between {missed.min():.4g} and "
-                f"{missed.max():.4g} degrees. {track.remedy}"
+                f"{len(missed)} of the {len(misses)} data, {where} degrees. {track.remedy}"
             ]
         elif not self.converged:
             self.warnings[:0] = [
@@ -86,7 +88,7 @@ class Diagnosis:
     def _check_parabola(self, index: int) -> None:
         """Two errors either way should raise chi^2 by 4."""
         # A spray's noise ripples chi^2 by as much, which over a short way hides any true bend.
-        rippled = self._uncertainty.model_noise.any()
+        rippled = self._likelihood.track.stride is not None
         if rippled and self._uncertainty.errors[index] < _SHORT * self._parameters.scale[index]:
             return
         rises = np.array([self._uncertainty.rise(index, sigmas) for sigmas in (-2, 2)])

@@ -41,7 +41,16 @@ def _starts(likelihood: Likelihood, max_steps: int) -> Iterator[Array]:
         yield from (_grown(likelihood, values, max_steps) for values in _other_starts(likelihood))
     else:
         found = search(likelihood.of(rough), max_steps).values
-        yield from sorted([start, found], key=likelihood.cost)
+        for values in sorted([start, found], key=likelihood.cost):
+            yield _strode(likelihood, values, max_steps)
+
+
+def _strode(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
+    """Goes down the valley in strides, lest a ripple on its side be taken for its floor."""
+    track, indices = likelihood.track, likelihood.parameters.moving
+    return least_squares_from(
+        likelihood.residuals, start, indices, track, min(max_steps, 20), 1e-2, track.stride
+    )[0]
 
 
 def _is_good(likelihood: Likelihood, minimum: Minimum) -> bool:

@@ -24,6 +24,8 @@ class Track(Protocol):
     galaxy: Galaxy
     name: str
     step: float  # for differences, as a fraction of a parameter's scale
+    stride: float | None  # if random draws ripple it: a longer step, which passes over that
+    tolerance: float  # the relative gain in chi^2 at which a descent may rest
 
     @property
     def remedy(self) -> str:

@@ -48,7 +48,8 @@ class SprayTrack:
     """The draws are frozen, so that the particles move smoothly with the parameters."""
 
     name = "spray"
-    step = 1e-5
+    step, tolerance = 1e-5, 1e-5
+    stride: float | None = 1e-2
 
     def __init__(
         self, parameters: Parameters, galaxy: Galaxy, data: StreamData, settings: Mapping[str, Any]
