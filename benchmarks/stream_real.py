@@ -65,7 +65,10 @@ def dragging_halo(vc):
 
 def magellanic(data):
     runs = [(name, model, halo) for name in CLOUDS for model in ("orbit", "spray")]
-    for name, model, pot in [*runs, *[("LMC", model, dragging_halo) for model in ("orbit", "spray")]]:
+    for name, model, pot in [
+        *runs,
+        *[("LMC", model, dragging_halo) for model in ("orbit", "spray")],
+    ]:
         seen, errors, mass = CLOUDS[name]
         errors = dict(zip(("lat", "distance", "pmra", "pmdec", "vlos"), (0, *errors), strict=True))
         spray = {"progenitor_mass": mass, "tdisrupt": 3.0, "tail": "trailing"}
@@ -80,7 +83,7 @@ def magellanic(data):
         distances = fit.track([-22, -62, -96])["distance"].value
         yield [
             f"{name}, {model}",
-            value(fit, "vc", 0),
+            value(fit, "vc", 0) + ", unconstrained" * ("vc" in fit.unconstrained),
             f"{fit.chi2:.0f}" + ", not converged" * (not fit.converged),
             f"{worst}, {pulls[worst]:.1f} sigma",
             ", ".join(f"{distance:.0f}" for distance in distances),

@@ -75,11 +75,11 @@ def test_a_flattening_a_moving_sun_and_the_integrator(run, track):
 def test_a_spray(run, track):
     command = f"{track} --start LMC --potential nfw --spray "
     result = run(
-        f"{command} mass=3e9,tdisrupt=4000Myr,tail=trailing,prescription=chen24,particles=1e3 "
+        f"{command} mass=3e9,tdisrupt=4000Myr,tail=trailing,prescription=chen24,particles=6e3 "
         "--error progenitor_mass=1e9 -o out.ecsv --plot out.png"
     )
     assert (result.status, result.err) == (0, "")
-    assert "1000 particles (chen24, the trailing tail) shed for 4 Gyr" in result.out
+    assert "6000 particles (chen24, the trailing tail) shed for 4 Gyr" in result.out
     assert 0 < QTable.read("out.ecsv").meta["errors"]["progenitor_mass"] <= 1.1e9
     for setting, message in {
         "tdisrupt=3": "needs the progenitor's mass",

@@ -15,7 +15,7 @@ __all__ = ["solve_radial"]
 def solve_radial(profile: Profile, radius: Array, radial: Array, tangential: Array) -> RadialOrbits:
     if profile.is_whole:
         return RadialOrbits(profile.table, radius, radial, tangential)
-    if len(radius) == 1 and profile.holds(radius.item()):  # as below, without NumPy's overheads
+    if len(radius) == 1 and profile.holds(radius[0]):  # as below, without NumPy's overheads
         near = RadialOrbits(profile.table, radius, radial, tangential)
         if near.y_apo[0] >= 0 and near.ceiling[0] == near.floor[0] == 0:
             return near

@@ -11,6 +11,7 @@ from scipy.optimize import least_squares, minimize_scalar
 from ...core.jit import Array
 from ..tracks import Track
 from .likelihood import Likelihood
+from .strides import Strides
 
 Indices = NDArray[np.intp]
 
@@ -27,11 +28,10 @@ def jacobian(
     indices: Indices,
     track: Track,
     central: bool = True,
-    stride: float | None = None,
 ) -> Array:
     """In the steps of `moved`; one-sided where the other side is out of bounds or has no orbit."""
     here, parameters = function(values), track.parameters
-    fraction = stride or track.step * (10 if central else 1)
+    fraction = track.step * (10 if central else 1)
     slopes = np.zeros((len(here), len(indices)))
     for column, index in enumerate(indices):
         step = fraction * max(parameters.scale[index], abs(values[index]))
@@ -54,7 +54,7 @@ def least_squares_from(
     track: Track,
     max_steps: int,
     tolerance: float | None = None,
-    stride: float | None = None,
+    striding: bool = False,
 ) -> tuple[Array, bool]:
     """The values with those at `indices` fitted, and whether the steps came to rest."""
     residuals = _remembering(residuals)
@@ -70,8 +70,16 @@ def least_squares_from(
         moved = parameters.moved(values, indices, (scaled - 1) * scale)
         return np.clip(moved, parameters.lower, parameters.upper)
 
+    last = None
+
     def slopes(scaled: Array) -> Array:
-        return jacobian(residuals, placed(scaled), indices, track, bool(stride), stride) * scale
+        nonlocal last
+        here = placed(scaled)
+        if last is None or not striding:
+            last = jacobian(residuals, here, indices, track, False)
+        if striding:
+            last = Strides(parameters, here, indices, last).slopes(residuals, last)
+        return last * scale
 
     ends = [(end - values)[indices] / scale + 1 for end in (parameters.lower, parameters.upper)]
     with np.errstate(all="ignore"):
@@ -81,7 +89,7 @@ def least_squares_from(
             slopes,
             bounds=ends,
             ftol=tolerance,
-            xtol=1e-3 * (stride or track.step) if track.stride else tolerance,
+            xtol=tolerance * (1e-4 if track.rippled else 1),
             max_nfev=max_steps,
         )
     return placed(result.x), result.status > 0

@@ -32,7 +32,9 @@ class Diagnosis:
         self._check_errors(at_bounds)
         self.converged = minimum.converged and not shortfalls.any()
         gain_left = uncertainty.gain_left(without=at_bounds + self.unconstrained)
-        self.converged &= gain_left < (1.0 if likelihood.track.stride else 0.01)
+        # Among ripples, to be within an error of the floor in each direction is to have arrived.
+        allowed = len(uncertainty.indices) if likelihood.track.rippled else 0
+        self.converged &= gain_left < max(allowed, 0.01)
         if shortfalls.any():
             track, missed = likelihood.track, likelihood.lon[shortfalls > 0]
             low, high = f"{missed.min():.4g}", f"{missed.max():.4g}"
@@ -40,6 +42,11 @@ class Diagnosis:
             self.warnings[:0] = [
                 f"The fit did not converge: the {track.name} never reaches the longitudes of "
                 f"{len(missed)} of the {len(misses)} data, {where} degrees. {track.remedy}"
+            ]
+        elif not self.converged and minimum.converged and likelihood.track.rippled:
+            self.warnings[:0] = [
+                "The fit did not converge: it came to rest in a dip that the spray's sampling "
+                "noise made. Use more particles, or wider bins."
             ]
         elif not self.converged:
             self.warnings[:0] = [
@@ -88,7 +95,7 @@ class Diagnosis:
     def _check_parabola(self, index: int) -> None:
         """Two errors either way should raise chi^2 by 4."""
         # A spray's noise ripples chi^2 by as much, which over a short way hides any true bend.
-        rippled = self._likelihood.track.stride is not None
+        rippled = self._likelihood.track.rippled
         if rippled and self._uncertainty.errors[index] < _SHORT * self._parameters.scale[index]:
             return
         rises = np.array([self._uncertainty.rise(index, sigmas) for sigmas in (-2, 2)])

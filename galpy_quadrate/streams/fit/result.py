@@ -122,8 +122,9 @@ class StreamFit:
             return track.predict(values, wanted).values
 
         model, shortfalls, times = track.predict(self._values, wanted)
-        indices = self._uncertainty.indices
-        gradients = jacobian(traced, self._values, indices, track, stride=track.stride)
+        gradients = jacobian(traced, self._values, self._uncertainty.indices, track)
+        if self._uncertainty.strides is not None:
+            gradients = self._uncertainty.strides.slopes(traced, gradients)
         bands = self._uncertainty.propagate(gradients)
         blank = np.where((shortfalls[: len(lon)] > 0) | np.isnan(lon), np.nan, 0.0)
         model, bands = (array.reshape(len(names), len(lon)) + blank for array in (model, bands))

@@ -24,6 +24,8 @@ def search(likelihood: Likelihood, max_steps: int) -> Minimum:
     best = descend(likelihood, next(starts), max_steps)
     if not _is_good(likelihood, best):
         for values in starts:
+            if likelihood.track.rippled and best.converged and likelihood.cost(values) > best.cost:
+                continue  # strides have already brought it near its valley's floor
             trial = descend(likelihood, values, max_steps)
             margin = -_SAME_COST if trial.converged and not best.converged else _SAME_COST
             if trial.cost < best.cost - margin:
@@ -49,7 +51,7 @@ def _strode(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
     """Goes down the valley in strides, lest a ripple on its side be taken for its floor."""
     track, indices = likelihood.track, likelihood.parameters.moving
     return least_squares_from(
-        likelihood.residuals, start, indices, track, min(max_steps, 20), 1e-2, track.stride
+        likelihood.residuals, start, indices, track, min(max_steps, 20), 1e-3, striding=True
     )[0]
 
 

@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 from ...core.jit import Array
 from .descent import jacobian, least_squares_from
 from .likelihood import Likelihood
+from .strides import Strides
 
 _SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
 _INVOLVED = 1e-3
@@ -19,21 +20,22 @@ class Uncertainty:
     `noise_errors` is the part of them that is due to the `model_noise` of each datum.
     """
 
+    strides: Strides | None = None  # for the slopes of a rippled model
+
     def __init__(self, likelihood: Likelihood, values: Array) -> None:
         parameters = likelihood.parameters
         self._likelihood, self._values = likelihood, values
         self.indices = parameters.moving
         self._slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
-        # The slopes of one random draw are noisy, and their noise would pass for information.
         twins = [likelihood.of(track) for track in likelihood.track.redrawn()]
-        others = [jacobian(t.residuals, values, self.indices, t.track, False) for t in twins]
-        slopes = np.mean([self._slopes, *others], axis=0)
+        if twins and len(self.indices):
+            self._pass_over_ripples(twins)
 
         # Columns of length 1 make the rank independent of the parameters' units.
-        lengths = np.linalg.norm(slopes, axis=0)
+        lengths = np.linalg.norm(self._slopes, axis=0)
         idle = lengths * parameters.scale[self.indices] < _SINGULAR
         self._units = np.where(idle, parameters.scale[self.indices], 1 / np.where(idle, 1, lengths))
-        padded = np.vstack([slopes * self._units * ~idle, np.zeros((len(idle),) * 2)])
+        padded = np.vstack([self._slopes * self._units * ~idle, np.zeros((len(idle),) * 2)])
         _, strengths, directions = np.linalg.svd(padded, full_matrices=False)
         known = strengths > _SINGULAR
         self._unknown = directions[~known].T
@@ -48,12 +50,21 @@ class Uncertainty:
             misses = np.array([twin.compare(values)[0] for twin in twins])
             noise = (misses - misses.mean(axis=0)).T / np.sqrt(len(twins) - 1)
         self.model_noise = np.linalg.norm(noise, axis=1)
-        pushes = slopes[: len(noise)].T @ (noise / likelihood.sigmas(values)[:, None])
+        pushes = self._slopes[: len(noise)].T @ (noise / likelihood.sigmas(values)[:, None])
         shifts = root @ root[self.indices].T @ pushes
         self.noise_errors, root = np.linalg.norm(shifts, axis=1), np.hstack([root, shifts])
         self._root = root[self.indices] / self._units[:, None]
         self.of_values = self._mapped(root, parameters.slopes_of_moved(values))
         self.errors, self.covariance = self._mapped(root, np.eye(len(values)))
+
+    def _pass_over_ripples(self, twins: list[Likelihood]) -> None:
+        """Each draw strides along the axes that those before it found, and the later are kept."""
+        place = self._likelihood.parameters, self._values, self.indices
+        local, found = self._slopes, []
+        for twin in twins:
+            self.strides = Strides(*place, self._slopes)
+            found.append(self.strides.slopes(twin.residuals, local))
+            self._slopes = self.strides.gentler(np.mean(found[len(found) // 3 :], axis=0), local)
 
     def _mapped(self, root: Array, slopes: Array) -> tuple[Array, Array]:
         root = slopes @ root

@@ -24,7 +24,7 @@ class Track(Protocol):
     galaxy: Galaxy
     name: str
     step: float  # for differences, as a fraction of a parameter's scale
-    stride: float | None  # if random draws ripple it: a longer step, which passes over that
+    rippled: bool  # by random draws, on scales below the parameters' errors
     tolerance: float  # the relative gain in chi^2 at which a descent may rest
 
     @property

@@ -23,9 +23,8 @@ _REACH = math.radians(0.5)  # falling this short of a longitude costs as much as
 
 
 class OrbitTrack:
-    name, rough = "orbit", None
+    name, rough, rippled = "orbit", None, False
     step, tolerance = 1e-6, 1e-10
-    stride: float | None = None
     remedy = "Check the frame and the starting point, or fit a shorter stretch of the stream."
 
     def __init__(self, parameters: Parameters, galaxy: Galaxy) -> None:

@@ -47,9 +47,8 @@ def spray_settings(given: Any) -> dict[str, Any]:
 class SprayTrack:
     """The draws are frozen, so that the particles move smoothly with the parameters."""
 
-    name = "spray"
-    step, tolerance = 1e-5, 1e-5
-    stride: float | None = 1e-2
+    name, rippled = "spray", True
+    step, tolerance = 1e-5, 1e-4
 
     def __init__(
         self, parameters: Parameters, galaxy: Galaxy, data: StreamData, settings: Mapping[str, Any]
@@ -138,7 +137,7 @@ def _bin_width(data: StreamData, given: Any) -> float:
     if series.bins is not None and (width := np.diff(series.bins).max()) > 0:
         return float(width)
     span, gaps = np.ptp(data.lon_range), np.diff(np.unique(series.lon))
-    return float(np.clip(np.median(gaps), span / 40, span / 8)) if len(gaps) else 2.0
+    return float(np.clip(np.median(gaps), span / 20, span / 8)) if len(gaps) else 2.0
 
 
 @lru_cache(4)

@@ -59,7 +59,21 @@ def test_the_mass_and_the_progenitors_longitude_are_fitted_if_named(data):
     fit = StreamModel(data, guess, halo, {"vc": 220.0}, errors, spray=spray).fit()
     assert_recovers(fit, vc=220, progenitor_mass=1e5, lon=lon)
     assert fit.errors["progenitor_mass"] < 2e4
-    assert fit.errors["lon"] < 1
+    # Fits to eight such streams scatter by 0.7 degrees. One draw's own slopes would claim 0.37.
+    assert 0.42 < fit.errors["lon"] < 1
+    assert fit.unconstrained == ()
+
+
+def test_emcee_agrees_with_least_squares(data):
+    emcee = pytest.importorskip("emcee")
+    spray = SPRAY | {"particles": 4096}  # whose noise, which emcee cannot see, is then slight
+    model = StreamModel(data, point(GD1), halo, {"vc": 220.0}, PINNED, spray=spray)
+    fit, sampler = model.fit(), emcee.EnsembleSampler(6, 1, model.log_probability)
+    sampler.random_state = np.random.RandomState(1).get_state()
+    sampler.run_mcmc(fit.vector + np.linspace(-1, 1, 6)[:, None], 70)
+    chain = sampler.get_chain(discard=10)
+    assert chain.mean() == pytest.approx(fit.params["vc"], abs=fit.errors["vc"] / 2)
+    assert chain.std() == pytest.approx(fit.errors["vc"], rel=0.35)
 
 
 def test_a_flattening_is_fitted_from_a_sphere():
