@@ -28,9 +28,9 @@ PASSAGES = (48, 96, 192, 512)
 _REGULAR = 2e-2
 _ATTEMPTS_PER_PASSAGE = 600  # some thirty times the usual
 _ORBITS_AT_ONCE = 128  # their series then stay in the cache
-# The errors that follow from the scatter about the curve, from the square of its widest gap, and
+# The errors that follow from the scatter about the curve, from its widest gap, and
 # from what the corners add to the extremes. They cover nine in ten of runs ten times as long.
-_SCATTER, _GAP, _CORNER = 0.5, 0.04, 0.2
+_SCATTER, _GAP, _CORNER = 0.5, 0.16, 0.2
 _BOTH_WAYS = 2  # the inverse errs as much again
 # A curve narrower than this in ln R is lost in the steps' errors.
 _NARROWEST = 2e-4
@@ -194,7 +194,7 @@ def _elements(table: MeridionalTable, curve: Curve, zmax: Array) -> Array:
         jr_error / (jr + SHELL_SHARE * np.abs(jz)),
         np.fmin(jz_error, low_error),
         *(drift[2:5] / [Or, np.maximum(np.abs(Op), 1e-3 * Oz), Oz]),
-        _GAP * curve.widest_gap() ** 2,
+        _GAP * curve.widest_gap() ** 4,
     ]
     error = _BOTH_WAYS * np.max(errors, axis=0)
 

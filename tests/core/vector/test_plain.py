@@ -92,7 +92,7 @@ ORBITS = """
 import json
 import numpy as np
 from galpy.orbit import Orbit
-from galpy.potential import HomogeneousSpherePotential, NFWPotential
+from galpy.potential import HomogeneousSpherePotential, MiyamotoNagaiPotential, NFWPotential
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate
 
 # Ordinary, nearly circular, radial, very eccentric, unbound, and no orbit at all.
@@ -103,6 +103,10 @@ for pot in (NFWPotential(normalize=1.0, a=2.0), HomogeneousSpherePotential(norma
     q = QuadratedOrbit(orbits, pot)
     results += [q.rperi(), q.rap(), q.k(), q.state(np.array([0.5, 7.0]))]
     results += actionAngleQuadrate(pot=pot).actionsFreqsAngles(orbits[:2])
+# By formula, and stepped: an unbound orbit keeps that short.
+disc = MiyamotoNagaiPotential(normalize=1.0, a=0.5, b=0.1)
+q = QuadratedOrbit(orbits[[0, 4, 5]], disc, tolerance=np.inf)
+results += [q.jr(), q.jz(), q.wz(), q.rperi(), q.state(0.5)]
 results = np.concatenate([np.ravel(values) for values in results])
 """
 
