@@ -94,12 +94,13 @@ def draw(table, path):
             left.loglog(1e6 * time, error, marker, color=f"C{n}")
         if "inf" not in name:  # this orbit is not stepped
             along = finder(*track.T)[0]
-            right.plot(35.556 * times, 8 * 220 * along, color=f"C{n}", zorder=9 - n)
+            right.plot(35.556 * times, 8 * 220 * along, color=f"C{n}", zorder=9 - n, lw=2 - n / 3)
         left.plot([], [], color=f"C{n}", label=name)
     for sample, marker in SAMPLES.items():
         left.plot([], [], marker, color="0.4", label=sample + " disc" * (sample != "halo"))
     left.set(xlabel="microseconds per orbit", ylabel="median relative error in $J_r$")
-    right.set(xlabel="time (Myr)", ylabel="$J_r$ (kpc km/s)")
+    level = right.lines[0].get_ydata().mean()
+    right.set(xlabel="time (Myr)", ylabel="$J_r$ (kpc km/s)", ylim=(0.985 * level, 1.015 * level))
     figure.legend(loc="outside upper center", ncols=4, fontsize=9, frameon=False)
     figure.savefig(path, dpi=90)
 
