@@ -13,9 +13,8 @@ from .algebra import contract
 from .layout import MODES, X_MODES, X_TERMS, Y_MODES, Y_TERMS, Torus, Well, Workspace
 from .wells import expand, find_moments, solve_radial, solve_vertical
 
-# Shares of the radial frequency: divisors below the first are damped, as first order fails there,
-# and the error treats those below the second as alike.
-_DAMPING, _NEAREST = 0.03, 0.02
+# Divisors below this share of the radial frequency are damped, as first order fails there.
+_DAMPING = 0.03
 # The steps of the finite differences, relative to the action and to v^2 or L.
 _ACTION_STEP, _STEP = 1e-3, 1e-5
 BY_RADIAL, BY_VERTICAL, BY_ENERGY, BY_MOMENTUM = range(2 * MODES, 10 * MODES, 2 * MODES)
@@ -65,7 +64,7 @@ def weigh_modes(work: Workspace, radial: Lanes, vertical: Lanes) -> tuple[Lanes,
     for m in range(1, X_MODES):
         for k in range(1, Y_MODES):
             size, minus = m * abs(work.modes[m * Y_MODES + k]), m - k * ratio
-            per = 1.0 / (minus * minus + _NEAREST * _NEAREST)
+            per = 1.0 / (minus * minus + _DAMPING * _DAMPING)
             steepness += size * (m + k) * per
             if m == X_MODES - 1 or k == Y_MODES - 1:
                 last += 2.0 * size * (abs(minus) * per + 1.0 / (m + k * ratio))

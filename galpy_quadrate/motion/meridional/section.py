@@ -131,8 +131,8 @@ class Section:
         self._passages = np.concatenate([found[::2, ::-1], self._passages, found[1::2]], axis=1)
         self.curve = Curve(self._passages, self._momentum)
         met = _widest(self._walkers.extremes().reshape(3, -1, 2))
-        extremes = _widest(np.dstack([met, self._corners()]))
         *elements, error = _elements(self._table, self.curve, met[2])
+        extremes = _widest(np.dstack([met, self._corners(error <= _REGULAR)]))
         error = np.maximum(error, _BOTH_WAYS * _CORNER * np.abs(extremes / met - 1).max(axis=0))
         regular = error <= _REGULAR
         # An orbit that left the potential's domain has not shown its extremes.
@@ -158,10 +158,10 @@ class Section:
             R, vR, vz = R - share * moves[0], vR - share * moves[1], vz - share * moves[2]
         return np.stack([R, vR, momentum / R, 0 * R, vz, azimuth], axis=-1), time
 
-    def _corners(self) -> Array:
+    def _corners(self, wanted: Any) -> Array:
         """(3, orbits, 4) extremes of the arcs that start or peak at either end of the curve."""
         ends = np.array([0.0, np.pi, 0.0, np.pi]) - self.curve.slopes[0, :, None] * [0, 0, 0.5, 0.5]
-        starts = self.passage_at(ends)[0].reshape(-1, 6)
+        starts = self.passage_at(np.where(wanted[:, None], ends, np.nan))[0].reshape(-1, 6)
         extremes, usable = np.full((3, len(starts)), np.nan), np.isfinite(starts.sum(axis=1))
         walkers = Walkers(self._table, starts[usable], self._tolerance)
         walkers.next_events(at.AT_PLANE, 1, _ATTEMPTS_PER_PASSAGE)
