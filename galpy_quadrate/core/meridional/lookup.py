@@ -25,8 +25,8 @@ from ..vector.lanes import (
 
 # ln r. With ro = 8 kpc that is from 0.001 pc to 70 Gpc.
 LOG_R_MIN, LOG_R_MAX = -16.0, 16.0
-# These make the forces of galpy's Milky Way models good to 1e-7 or so. THIN is the opening angle
-# of the thinnest of their discs, 45 pc at 10 kpc.
+# These make the forces of galpy's Milky Way models good to 1e-6 at nine points in ten. THIN
+# is the opening angle of the thinnest of their discs, 45 pc at 10 kpc.
 SHELLS_PER_UNIT, LAYERS, THIN, BEYOND_POLE = 4, 14, 0.004, 1.5
 SHELLS = round((LOG_R_MAX - LOG_R_MIN) * SHELLS_PER_UNIT)
 LAYERS_PER_UNIT = LAYERS / math.log((1 + 1 / THIN) / (1 - 1 / BEYOND_POLE))
