@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.coordinates import SkyCoord, UnitSphericalRepresentation
+from astropy.coordinates import SkyCoord, UnitSphericalRepresentation, position_angle
 
 from .columns import MOST_OUTLIERS, Columns
 from .fields import DISTANCES, to_distance
@@ -15,6 +15,7 @@ from .fields import DISTANCES, to_distance
 Finding = tuple[list[int], str]
 
 _SKY_SLACK = 0.15  # degrees: l and b may have one decimal, and B1950 is 0.7 away
+_GALACTIC_POLE = 192.85948 * u.deg, 27.12825 * u.deg
 _DISTANCE_SLACK = 0.3  # relative, beyond five times the errors
 _PARALLAX_FLOOR = 0.05  # mas: the size of Gaia's zero point, and the least error assumed
 
@@ -26,10 +27,7 @@ def crosscheck(columns: Columns) -> Iterator[Finding]:
     for pair in combinations(DISTANCES, 2):
         yield from _distances(columns, *pair)
     yield from _positions(columns)
-    if found := _stated(columns, "pmra", "pmdec", "pml", "pmb"):
-        first, second = np.hypot(*found[1][:2]), np.hypot(*found[1][2:])
-        wrong = np.abs(first - second) > 0.15 + 0.05 * first
-        yield from _disagreement(columns, found[0], wrong, ("pmra", "pml"))
+    yield from _motions(columns)
 
 
 def _stated(columns: Columns, *fields: str, named: str = "") -> tuple[list[int], list[Any]] | None:
@@ -137,3 +135,16 @@ def _positions(columns: Columns) -> Iterator[Finding]:
                 columns.inferred |= dict(zip(places, units, strict=False))
                 yield [], f"ra is taken to be in {units[0]}, as it then agrees with l and b"
     yield from _disagreement(columns, places, wrong, ("ra", "l"))
+
+
+def _motions(columns: Columns) -> Iterator[Finding]:
+    if not (found := _stated(columns, "pmra", "pmdec", "pml", "pmb")):
+        return
+    places, (pmra, pmdec, pml, pmb) = found
+    equatorial, galactic = pmdec + 1j * pmra, pmb + 1j * pml
+    miss = np.abs(equatorial) - np.abs(galactic)
+    if sky := _stated(columns, "ra", "dec"):
+        turn = position_angle(*(sky[1] * u.deg), *_GALACTIC_POLE).rad
+        miss = equatorial - galactic * np.exp(1j * turn)
+    wrong = np.abs(miss) > 0.15 + 0.05 * np.abs(equatorial)
+    yield from _disagreement(columns, places, wrong, ("pmra", "pml"))

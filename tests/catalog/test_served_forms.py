@@ -25,6 +25,10 @@ STARS = {
 UNITS = dict(zip(STARS, [None, "deg", "deg", "kpc", "mas/yr", "mas/yr", "km/s"], strict=True))
 NAME, RA, DEC, DISTANCE, PMRA, PMDEC, VLOS = map(np.array, STARS.values())
 GALACTIC = SkyCoord(RA, DEC, unit="deg").galactic
+_MOVING = SkyCoord(
+    RA * u.deg, DEC * u.deg, pm_ra_cosdec=PMRA * u.mas / u.yr, pm_dec=PMDEC * u.mas / u.yr
+)
+PML, PMB = _MOVING.galactic.pm_l_cosb.value, _MOVING.galactic.pm_b.value
 HMS = Angle(RA, "deg").to_string("hour", sep=" ", precision=2, pad=True)
 DMS = Angle(DEC, "deg").to_string(sep=" ", precision=1, pad=True, alwayssign=True)
 GAIA = {"source_id": 7 * 10**17 + np.arange(6), "ra": RA, "dec": DEC, "parallax": 1 / DISTANCE}
@@ -383,12 +387,17 @@ def test_a_disagreement_that_nothing_settles_is_refused_with_its_remedy():
         ({"distance": DISTANCE * u.kpc, "distmod": 15 + DISTANCE}, "disagree.*'distmod'"),
         ({"GLON": GALACTIC.l.deg[::-1], "GLAT": GALACTIC.b.deg}, "'ra', 'dec' disagree"),
         ({"pml": PMRA * 2, "pmb": PMDEC}, "'pmra', 'pmdec' disagree"),
+        ({"pml": PMB, "pmb": PML}, "'pmra', 'pmdec' disagree"),
         ({"HRV": VLOS + 100}, "'HRV' differs from 'vlos'"),
     ],
 )
 def test_other_disagreements_are_warned_of(changes, message):
     with pytest.warns(TableWarning, match=message):
         assert_right(stars(**changes))
+
+
+def test_proper_motions_that_agree_in_two_frames_pass_in_silence():
+    assert_right(stars(pml=PML, pmb=PMB))
 
 
 @pytest.mark.parametrize("with_errors", [True, False])
