@@ -112,12 +112,12 @@ class MeridionalTori(Tori):
         return edges
 
     def _by_steps(self, rows: Any) -> Array:
-        goal = goal_for(self._tolerance)
+        goal = goal_for(self._tolerance) / 4  # so as to add little to the forward map's error
 
         def solve(edges: Array) -> Array:
             out, known = np.full((6, len(edges)), np.nan), np.isfinite(edges.sum(axis=1))
             found = measure_orbits(self._table, edges[known], goal)
-            enough = np.where(found.error < AMBIGUOUS, found.error / 16, goal / 2)
+            enough = np.where(found.error < AMBIGUOUS, found.error / 8, 2 * goal)
             # The other family lies inwards of all these tori.
             wr = np.where(found.error == AMBIGUOUS, 0.0, found.wr)
             out[:, known] = found.jr, found.jz, found.Or, found.Oz, wr, enough
