@@ -76,7 +76,7 @@ def test_a_spray(run, track):
     command = f"{track} --start LMC --potential nfw --spray "
     result = run(
         f"{command} mass=3e9,tdisrupt=4000Myr,tail=trailing,prescription=chen24,particles=6e3 "
-        "--error progenitor_mass=1e9 -o out.ecsv --plot out.png"
+        "--error progenitor_mass=1e9 -o out.ecsv"
     )
     assert (result.status, result.err) == (0, "")
     assert "6000 particles (chen24, the trailing tail) shed for 4 Gyr" in result.out
