@@ -27,7 +27,7 @@ BULGE, DISC, HALO = gp.MWPotential2014
 # galpy's potential as a function of a factor near 1, and gala's.
 POTENTIALS = {
     "NFW": (
-        lambda f: gp.NFWPotential(amp=13.9 * f, a=2.0),
+        lambda f: gp.NFWPotential(amp=13.9, a=2.0 * f),
         gala.NFWPotential(m=13.9 * MSUN, r_s=16.0, units=galactic),
     ),
     "logarithmic, q = 0.9": (

@@ -35,8 +35,9 @@ TO_GALACTIC_MOTION = np.transpose(
 )
 FAMILIES = {
     "logarithmic": lambda mass: LogarithmicHaloPotential(amp=mass, core=0.0),
-    "NFW": lambda mass: NFWPotential(amp=8 * mass, a=2.0),
-    "NFW, unbound": lambda mass: NFWPotential(amp=3 * mass, a=2.0),
+    "NFW": lambda mass: NFWPotential(amp=8 * mass, a=2.0 * mass),
+    "NFW, unbound": lambda mass: NFWPotential(amp=3 * mass, a=2.0 * mass),
+    "flattened": lambda mass: LogarithmicHaloPotential(amp=mass, q=0.9 * mass, core=0.0),
     "NFW + Hernquist": lambda mass: NFWPotential(amp=7 * mass, a=2.0) + HernquistPotential(a=0.4),
 }
 

@@ -80,6 +80,19 @@ class Description:
         self._derived = {}
         vars(self).pop("profile", None)
 
+    def multiple_in(self, pot: Any) -> float | None:
+        """The factor on this potential that gives `pot`, if it is plain that there is one."""
+        if type(pot) is not type(self._pot) or not self._holds_only_numbers:
+            return None
+        ours, theirs = vars(self._pot), vars(pot)
+        plain = _PLAIN.issuperset(map(type, theirs.values()))
+        same = plain and ours["_amp"] != 0 and ours == theirs | {"_amp": ours["_amp"]}
+        return theirs["_amp"] / ours["_amp"] if same else None
+
+    @lazy
+    def _holds_only_numbers(self) -> bool:
+        return is_stock(self._pot) and _PLAIN.issuperset(map(type, vars(self._pot).values()))
+
     def rebuilt(self) -> Any:
         """A copy in the form that galpy's C code, products and planar views all get right."""
         pairs = copy.deepcopy(terms(self.pot))

@@ -12,8 +12,12 @@ from galpy.potential import Force, planarForce
 from galpy.util import coords
 from galpy.util.conversion import time_in_Gyr
 
+from ..._galpy.description import examine
 from ..._galpy.observer import Observer
 from ...core.jit import Array
+from ...core.lazy import lazy
+from ...motion.base import Method
+from ...motion.select import select_method
 from ..data.quantities import number
 from .gravity import Gravity, is_flattened
 from .parameters import Parameters
@@ -69,17 +73,28 @@ class Galaxy:
             is_flattened(pot, method) for pot in _nearby(potential, parameters)
         }
         self._lasting = not parameters.widths[parameters.of_potential].any()
-        self.at(parameters.start[parameters.of_potential])
+        self._start = parameters.start[parameters.of_potential]
+        self.at(self._start)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_last": None}
+        state = {**vars(self), "_last": None}
+        state.pop("_first_sphere", None)
+        return state
+
+    @lazy
+    def _first_sphere(self) -> Method | None:
+        """The commonest parameter is a mass or a speed, which only multiplies the potential."""
+        if self.method != "converged" or self._flattened or self._lasting:
+            return None
+        described = examine(pot := self.potential(self._start))
+        return select_method(described) if described.multiple_in(pot) else None
 
     def at(self, params: Array) -> tuple[Gravity, Array]:
         """The gravity for these parameters, and the Sun in it, laid out as in `sky`."""
         last, key = self._last, params.tobytes()
         if last is None or last[0] != key:  # most steps of a fit leave the potential as it is
-            gravity = Gravity(self.potential(params), self.method, self._flattened, self._lasting)
-            sun = self._sun
+            pot, sun = self.potential(params), self._sun
+            gravity = Gravity(pot, self.method, self._flattened, self._lasting, self._first_sphere)
             if not self._sun_is_fixed:
                 sun = sun.copy()
                 sun[MOTION] += _excess_speed(gravity) * sun[AXES + 1]

@@ -1,5 +1,6 @@
 """One potential, and the quickest exact way to follow orbits in it."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -60,11 +61,17 @@ class Gravity:
 
     A sphere among `flattened` potentials is treated as they are, so that nothing jumps at q = 1.
     Any potential is followed rightly, since what has no quicker way goes to galpy's integrator.
-    One that is `lasting` serves many calls, and so repays a slow start.
+    One that is `lasting` serves many calls, and so repays a slow start. One that is a multiple of
+    the sphere that it is `like` has that one's orbits, at another speed.
     """
 
-    def __init__(self, pot: Any, method: str, flattened: bool, lasting: bool) -> None:
+    def __init__(
+        self, pot: Any, method: str, flattened: bool, lasting: bool, like: Method | None = None
+    ) -> None:
         self._pot, self._method, self._flattened, self._lasting = pot, method, flattened, lasting
+        self._speed = 1.0
+        if like is not None and 1e-6 < (factor := like.potential.multiple_in(pot) or 0.0) < 1e6:
+            self._central, self._speed = like, math.sqrt(factor)
 
     @lazy
     def description(self) -> Description:
@@ -74,8 +81,8 @@ class Gravity:
     def orbit(self, state: Array) -> Callable[[Array], Array]:
         """The states of one orbit, as a function of times in any order."""
         if self._central is not None:
-            motion = self._central.motion(state[None])
-            return lambda times: motion.states_at(times[None])[0]
+            states_of = self._analytic(self._central, state[None])
+            return lambda times: states_of(times[None])[0]
 
         if not self._integrates_one_orbit_sooner() and self._stepper is not None:
             stepped = self._stepper.motion(state[None]).stepped_states
@@ -94,7 +101,7 @@ class Gravity:
     def particles_now(self, states: Array, ages: Array) -> Array:
         """Where massless particles are that had these states so long ago."""
         if self._central is not None:
-            return self._central.motion(states).states_at(ages[:, None])[:, 0]
+            return self._analytic(self._central, states)(ages[:, None])[:, 0]
         if self._stepper is not None:
             motion = self._stepper.motion(states)
             return motion.stepped_states(ages[:, None], _STEP_OF_PARTICLES)[:, 0]
@@ -110,6 +117,13 @@ class Gravity:
                 else:
                     force += [part.evaluate("R", r[[i]], t=t)[0] for i, t in enumerate(times)]
             return -r * force
+
+    def _analytic(self, method: Method, states: Array) -> Callable[[Array], Array]:
+        if (speed := self._speed) == 1:
+            return method.motion(states).states_at
+        scale = np.array([1.0, speed, speed, 1.0, speed, 1.0])
+        motion = method.motion(states / scale)
+        return lambda times: motion.states_at(times * speed) * scale
 
     @lazy
     def _central(self) -> Method | None:

@@ -142,6 +142,22 @@ def test_the_likelihood_is_smooth_through_a_sphere(mock):
         np.testing.assert_allclose(values, smooth, rtol=0, atol=1e-7)
 
 
+@pytest.mark.parametrize("vector", [[8.0, 2.0], [21.0, 2.0], [21.0, 3.0], [-0.5, 2.0], [0.0, 2.0]])
+def test_a_changed_potential_is_not_taken_for_the_first(mock, vector):
+    """Whether it is a multiple of that or not, and even if it is the same object."""
+
+    def altered(amp, a):
+        vars(kept).update(vars(nfw(amp, a)))
+        return kept
+
+    data, kept = StreamData(mock.table(), MAGELLANIC), nfw(1.0)
+    ours, integrated = (
+        StreamModel(data, point(LMC), pot, {"amp": 8.0, "a": 2.0}, PINNED, method=method)
+        for pot, method in ((altered, "converged"), (nfw, "integrate"))
+    )
+    assert ours.log_probability(vector) == pytest.approx(integrated.log_probability(vector), 1e-8)
+
+
 def test_a_force_that_is_not_a_number_has_no_probability(mock):
     data = StreamData(mock.table(), MAGELLANIC)
     model = StreamModel(data, point(LMC), flat_halo, {"vc": 220.0, "q": 0.9}, PINNED)
