@@ -22,7 +22,9 @@ WIDEST = 1100  # pixels
 def keep_small(path):
     picture = Image.open(path).convert("RGB")
     picture.thumbnail((WIDEST, WIDEST), Image.Resampling.LANCZOS)
-    picture.quantize(64).save(DOCS / "figures" / path.name, optimize=True)
+    picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        DOCS / "figures" / path.name, optimize=True
+    )
 
 
 def main(components):
