@@ -45,7 +45,9 @@ def by_gala(pot, count):
     release = mockstream.FardalStreamDF(gala_modified=True, random_state=np.random.default_rng(0))
     steps = count // 2 - 1  # each releases one particle into either tail
     generator = mockstream.MockStreamGenerator(release, gala.Hamiltonian(pot))
-    stream, _ = generator.run(start, MASS, dt=-AGE / steps, n_steps=steps)
+    # gala's test for stiffness gives up on some of these orbits.
+    options = {"Integrator_kwargs": {"nstiff": -1}}
+    stream, _ = generator.run(start, MASS, dt=-AGE / steps, n_steps=steps, **options)
     assert stream.shape == (count,)
 
 

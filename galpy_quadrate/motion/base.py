@@ -199,5 +199,9 @@ class Method(ABC):
     def motion(self, states: Array, apocentres: Array | None = None) -> Motion:
         """Only planar and central orbits are ever given `apocentres`: see CentralMotion."""
 
+    def path(self, state: Array) -> Callable[[Array], Array]:
+        """`states_at` for a block of one, which may be cheaper if nothing else is wanted."""
+        return self.motion(state).states_at
+
     def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
         raise NotImplementedError(f"{type(self).__name__} has no inverse.")

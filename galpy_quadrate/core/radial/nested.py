@@ -15,10 +15,6 @@ __all__ = ["solve_radial"]
 def solve_radial(profile: Profile, radius: Array, radial: Array, tangential: Array) -> RadialOrbits:
     if profile.is_whole:
         return RadialOrbits(profile.table, radius, radial, tangential)
-    if len(radius) == 1 and profile.holds(radius[0]):  # as below, without NumPy's overheads
-        near = RadialOrbits(profile.table, radius, radial, tangential)
-        if near.y_apo[0] >= 0 and near.ceiling[0] == near.floor[0] == 0:
-            return near
     inside = np.where(profile.holds(radius), radius, np.nan)
     near = RadialOrbits(profile.table, inside, radial, tangential)
     falls_through = near.floor if profile.span[0] > at.X_MIN else 0.0

@@ -1,5 +1,7 @@
 """The paper's idea carried to convergence, on the compiled kernels."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._galpy.description import Description
@@ -7,6 +9,7 @@ from ...core.blocks import ORBITS_PER_BLOCK
 from ...core.jit import Array
 from ..base import Method, Motion, Tori
 from .orbits import ConvergedMotion
+from .passing import PassingMotion
 from .tori import ConvergedTori
 
 __all__ = ["ConvergedMethod", "MidplaneMethod"]
@@ -23,6 +26,9 @@ class ConvergedMethod(Method):
     def motion(self, states: Array, apocentres: Array | None = None) -> Motion:
         return ConvergedMotion(self._profile, states, apocentres)
 
+    def path(self, state: Array) -> Callable[[Array], Array]:
+        return PassingMotion(self._profile, state).states_at
+
     def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
         return ConvergedTori(self._profile, jr, jphi, jz)
 
@@ -34,6 +40,8 @@ class MidplaneMethod(ConvergedMethod):
         potential.require_central(planar=True)
         potential.require_invariant_midplane()
         super().__init__(potential)
+
+    path = Method.path
 
     def _require_zero(self, vertical: Array) -> None:
         if np.any(vertical, where=np.isfinite(vertical)):

@@ -119,11 +119,14 @@ class Gravity:
             return -r * force
 
     def _analytic(self, method: Method, states: Array) -> Callable[[Array], Array]:
+        def solved(states: Array) -> Callable[[Array], Array]:
+            return method.path(states) if len(states) == 1 else method.motion(states).states_at
+
         if (speed := self._speed) == 1:
-            return method.motion(states).states_at
+            return solved(states)
         scale = np.array([1.0, speed, speed, 1.0, speed, 1.0])
-        motion = method.motion(states / scale)
-        return lambda times: motion.states_at(times * speed) * scale
+        states_at = solved(states / scale)
+        return lambda times: states_at(times * speed) * scale
 
     @lazy
     def _central(self) -> Method | None:

@@ -1,0 +1,31 @@
+"""One central orbit of which only the states are wanted."""
+
+from ...core.jit import Array
+from ...core.lazy import lazy
+from ...core.radial.nested import solve_radial
+from ...core.radial.orbits import RadialOrbits
+from .orbits import ConvergedMotion
+
+__all__ = ["PassingMotion"]
+
+
+class PassingMotion(ConvergedMotion):
+    """It keeps to the narrowest table until it is asked for a place beyond, even if it escapes.
+
+    So only `states_at` holds.
+    """
+
+    @lazy
+    def _solution(self) -> RadialOrbits:
+        profile, state = self._profile, self.best_known_state()
+        if not profile.is_whole and profile.holds(self.radius[0]):
+            near = RadialOrbits(profile.table, *state)
+            if near.y_apo[0] >= 0 and near.floor[0] == 0:
+                return near
+        return solve_radial(profile, *state)
+
+    def states_at(self, t: Array) -> Array:
+        place, profile = self.at_time(t + self.start()[0][0]), self._profile
+        if profile.is_whole or not self._solution.ceiling[0] or profile.holds(place.radius.max()):
+            return self.states_of(place)
+        return ConvergedMotion(profile, self.states).states_at(t)
