@@ -21,7 +21,7 @@ from streams.mocks import GD1, carried, flat_halo, observed, point
 
 from galpy_quadrate import QuadratedSpray, StreamData, StreamModel
 
-MASS, AGE, TURNS = 2e4 * u.Msun, 3 * u.Gyr, 5
+MASS, AGE, TURNS = 2e4 * u.Msun, 3 * u.Gyr, 3
 PROGENITOR, MSUN = point(GD1), mass_in_msol(220.0, 8.0)
 BULGE, DISC, HALO = gp.MWPotential2014
 # galpy's potential as a function of a factor near 1, and gala's.
@@ -45,8 +45,8 @@ def by_gala(pot, count):
     release = mockstream.FardalStreamDF(gala_modified=True, random_state=np.random.default_rng(0))
     steps = count // 2 - 1  # each releases one particle into either tail
     generator = mockstream.MockStreamGenerator(release, gala.Hamiltonian(pot))
-    # gala's test for stiffness gives up on some of these orbits.
-    options = {"Integrator_kwargs": {"nstiff": -1}}
+    # gala takes the odd orbit for stiff and gives it up, which can only shorten its time.
+    options = {"Integrator_kwargs": {"err_if_fail": 0}}
     stream, _ = generator.run(start, MASS, dt=-AGE / steps, n_steps=steps, **options)
     assert stream.shape == (count,)
 

@@ -11,7 +11,7 @@ from .uncertainty import Uncertainty
 _UNLIKELY = 1e-3
 _OUTLIER = 4.0  # sigma
 _PULLED = 3.0  # sigma
-_SHORT = 0.1  # of a parameter's scale
+_SHORT = 0.1  # of a parameter's value
 _NOISY = 0.7  # of an error: half of its square
 
 
@@ -96,7 +96,7 @@ class Diagnosis:
         """Two errors either way should raise chi^2 by 4."""
         # A spray's noise ripples chi^2 by as much, which over a short way hides any true bend.
         rippled = self._likelihood.track.rippled
-        if rippled and self._uncertainty.errors[index] < _SHORT * self._parameters.scale[index]:
+        if rippled and self._uncertainty.errors[index] < _SHORT * abs(self._values[index]):
             return
         rises = np.array([self._uncertainty.rise(index, sigmas) for sigmas in (-2, 2)])
         if (rises < 1).any() and not rippled:
