@@ -46,6 +46,7 @@ def jobs():
     data = gq.StreamData(write.invented_stream(), "gd1")
     guess = Orbit(samples.START, radec=True, ro=8.0, vo=220.0)
     model = gq.StreamModel(data, guess, samples.halo, {"vc": 220.0})
+    reshaped = gq.StreamModel(data, guess, lambda a: gp.NFWPotential(13.9, a / 110), {"a": 220.0})
     vectors = model.start * np.linspace(0.99, 1.01, 100)[:, None]
 
     def later(orbit, pot, t=30.0, **options):
@@ -65,6 +66,7 @@ def jobs():
         "In a new potential": (lambda: [later(o, next(unseen), times) for o in singles], 100),
         "sphericalize": (lambda: [gq.sphericalize(gp.MWPotential2014).vcirc(times[1:])], 1),
         "Stream likelihood": (lambda: [[model.log_probability(v) for v in vectors]], 100),
+        "Stream likelihood, new shape": (lambda: [[*map(reshaped.log_probability, vectors)]], 100),
         "Stream fit": (lambda: model.fit().vector, 1),
     }
 

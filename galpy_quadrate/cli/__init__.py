@@ -36,7 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("galpy-quadrate: interrupted", file=sys.stderr)
         return 130
-    except MemoryError:
+    except MemoryError as error:
+        if "particles" in str(error):  # a spray's own refusal, which has its remedy
+            return _fail(str(error))
         return _fail("there is not enough memory; split the table, or draw fewer samples")
     except (ValueError, OSError) as error:
         return _fail(str(error))

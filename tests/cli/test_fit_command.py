@@ -86,7 +86,7 @@ def test_a_spray(run, track):
         "2e4,tdisrupt=-1": "tdisrupt must be positive",
         "2e4,age=3": "no 'age' in spray",
         "2e4,3": "KEY=VALUE",
-        "2e4,particles=1e13": "memory",
+        "2e4,particles=1e13": "particles need",
     }.items():
         result = run(command + setting)
         assert (result.status, message in result.err) == (1, True), result.err

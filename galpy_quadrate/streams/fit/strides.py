@@ -21,7 +21,9 @@ class Strides:
 
     def __init__(self, parameters: Parameters, values: Array, indices: Any, slopes: Array) -> None:
         self._parameters, self._values, self._indices = parameters, values, indices
-        scale = parameters.scale[indices]
+        # Near a bound, as that of a mass at zero, the model bends within the distance to it.
+        room = np.minimum(values - parameters.lower, parameters.upper - values)
+        scale = np.clip(room, 1e-3 * parameters.scale, parameters.scale)[indices]
         squares, axes = np.linalg.eigh((slopes * scale).T @ (slopes * scale))
         lengths = _SIGMAS / np.sqrt(np.maximum(squares, (_SIGMAS / _LONGEST) ** 2))
         self._steps, self._inverse = scale[:, None] * axes * lengths, (axes / lengths).T / scale

@@ -1,0 +1,26 @@
+"""Strides, on functions whose slopes are known."""
+
+import numpy as np
+import pytest
+from streams.mocks import GD1
+
+from galpy_quadrate.streams import StreamFrame
+from galpy_quadrate.streams.fit.strides import Strides
+from galpy_quadrate.streams.tracks.parameters import Parameters
+
+FREE = {"progenitor_mass": np.inf}
+PARAMETERS = Parameters(StreamFrame.of("gd1"), -30, np.array(GD1), {"vc": 220}, {}, FREE, {}, 2e4)
+INDICES = np.array([PARAMETERS.names.index(name) for name in ("vc", "progenitor_mass")])
+
+
+@pytest.mark.parametrize("mass", [2e4, 400.0])
+def test_strides_pass_over_ripples_but_not_over_the_bend_at_a_bound(mass):
+    def residuals(values):
+        vc, mass = values[INDICES]
+        return np.array([vc / 10, np.cbrt(mass) / 4]) + 0.002 * np.sin(200 * vc)
+
+    values = PARAMETERS.start.copy()
+    values[INDICES[1]] = mass
+    smooth = np.diag([1 / 10, np.cbrt(mass) / (12 * mass)])
+    found = Strides(PARAMETERS, values, INDICES, smooth).slopes(residuals, np.ones((2, 2)))
+    np.testing.assert_allclose(found / np.diag(smooth), np.eye(2), atol=0.02)
