@@ -1,14 +1,11 @@
 """Steps orbits on the table, eight at a time, and notes where they meet a kind of event.
 
-A step is taken by leapfrog in 1, 2, 3 and 4 parts and extrapolated to the eighth order. The sixth
-order of the last three gives its error, and a quintic fills in between. Each orbit chooses its own
-steps, whatever the events and its neighbours are; a lane that has finished takes the next orbit.
+The steps are those of `nystrom`. Each orbit chooses its own, whatever the events and its neighbours
+are; a lane that has finished takes the next orbit.
 """
 
 import math
 from typing import Any
-
-import numpy as np
 
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import atan2
@@ -28,39 +25,37 @@ from ..vector.lanes import (
     with_sign,
 )
 from ..vector.records import Rows, rows, viewer
+from . import nystrom
 from .lookup import LEAST_R2, field_at
+from .nystrom import STAGES, TERMS
 
 # An event: its time, Cartesian position, the integral of v^2, the velocity, the unwrapped azimuth.
 TIME, X, Y, Z, ACTION, VX, VY, VZ, AZIMUTH = range(9)
 EVENT_FIELDS = 9
 # A walker is an orbit under way: an event, then these. SENSE is the sign of Lz. It stops when it
 # has FOUND its events, when it has no ATTEMPTS left, on its way out beyond the CEILING in r^2, or
-# at the r^2 where the table is MISSING.
+# at the r^2 where the table is MISSING. LONGEST is what its last step could have been.
 STEP, SENSE, ENERGY, FOUND, ATTEMPTS, CEILING, MISSING = range(9, 16)
-LEAST_R2_MET, MOST_R2_MET, HIGHEST = range(16, 19)
-WALKER_FIELDS = 19
+LEAST_R2_MET, MOST_R2_MET, HIGHEST, LONGEST = range(16, 20)
+WALKER_FIELDS = 20
 
 # The kinds of event: z = 0, dr/dt = 0, vz = 0, or each of the given times.
 AT_PLANE, AT_APSIS, _AT_TOP, AT_TIMES = range(4)
 
-_PARTS = 4
+_LAST_STAGE = 4 * (STAGES - 1)  # its first row
+_SERIES = TERMS + 2  # the length of an acceleration's polynomial, integrated twice
 
-
-def _extrapolation(parts: range) -> list[float]:
-    weights = {n: math.prod(n * n / (n * n - m * m) for m in parts if m != n) for n in parts}
-    return [weights.get(n, 0.0) for n in range(_PARTS + 1)]
-
-
-_WEIGHTS = np.array(_extrapolation(range(1, _PARTS + 1)))
-_ERROR_WEIGHTS = _WEIGHTS - _extrapolation(range(2, _PARTS + 1))
+# A step aims at this share of the longest that would pass, grows or shrinks within the first range,
+# and follows the trend of that longest within the second. They took the fewest attempts for disc,
+# halo and stream stars: the trend saves a sixth, mostly on the way in to a disc.
+_SAFETY, _GROWTH, _TREND = 0.8, (0.2, 3.0), (0.4, 1.3)
 
 
 class Stepper:
     walker: Rows = rows(WALKER_FIELDS)
-    pull: Rows = rows(3)  # the acceleration at the walker
+    stages: Rows = rows(4 * STAGES)  # the acceleration, then v^2; the first is at the walker
     end: Rows = rows(EVENT_FIELDS)  # where the step would lead
-    end_pull: Rows = rows(3)
-    quintics: Rows = rows(4 * 6)  # X, Y, Z and ACTION in the fraction of the step
+    series: Rows = rows(4 * _SERIES)  # X, Y, Z and ACTION in the fraction of the step
     event: Rows = rows(EVENT_FIELDS)
     missing: Lanes
 
@@ -100,9 +95,7 @@ def step_orbits(
             for field in range(WALKER_FIELDS):
                 walker[field] = where(idle, gather(walkers, row + field), walker[field])
             work.missing = math.nan
-            pull = _pull(cells, work, walker[X], walker[Y], walker[Z])
-            for axis in range(3):
-                work.pull[axis] = pull[axis]
+            _take_stage(cells, work, 0, walker[X], walker[Y], walker[Z])
         active = orbit >= 0.0
         if first(active) == WIDTH:
             return
@@ -110,23 +103,18 @@ def step_orbits(
         step = walker[STEP]
         excess = _attempt(cells, work, step) * (1 / tolerance)
         taken = active & (excess <= 1.0)
-        _interpolate(work, step)
         if kind == AT_TIMES:
             following = larger(orbit, 0.0) * times.shape[1]
-            while True:
+            time = gather(times, following + where(active, walker[FOUND], 0.0))
+            due = taken & (time <= work.end[TIME])
+            if first(due) < WIDTH:
+                _expand(work)
+            while first(due) < WIDTH:
+                _record(work, due, orbit, (time - walker[TIME]) / step, events)
                 time = gather(times, following + where(active, walker[FOUND], 0.0))
                 due = taken & (time <= work.end[TIME])
-                if first(due) == WIDTH:
-                    break
-                _record(work, due, orbit, (time - walker[TIME]) / step, events)
         else:
-            for sought in range(_AT_TOP + 1):
-                before, after = _measure(walker, sought), _measure(work.end, sought)
-                met = taken & ((before * after < 0.0) | ((after == 0.0) & (abs(before) > 0.0)))
-                if first(met) < WIDTH:
-                    fraction = _find(work, sought, met, before, after)
-                    _record(work, met & (spread(sought) == kind), orbit, fraction, events)
-                    _note_extremes(walker, work.event, met)
+            _meet_events(work, taken, kind, orbit, events)
         _advance(work, taken, excess)
 
         budget -= 1
@@ -134,7 +122,6 @@ def step_orbits(
         done = (walker[FOUND] >= wanted) | (walker[ATTEMPTS] <= 0.0)
         done = done | ((r2 > walker[CEILING]) & (_measure(walker, AT_APSIS) > 0.0))
         if kind == AT_TIMES:
-            time = gather(times, following + where(active, walker[FOUND], 0.0))
             done = done | ~(time < math.inf)
         lost = ~(excess == excess)
         # A step that is NaN where the table is not cannot be mended by sampling more.
@@ -149,60 +136,56 @@ def step_orbits(
 
 
 @inlined
-def _pull(cells: Array, work: Stepper, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, ...]:
-    """The acceleration, then Phi."""
+def _take_stage(cells: Array, work: Stepper, stage: int, x: Lanes, y: Lanes, z: Lanes) -> None:
     big_r2, z2 = x * x + y * y, z * z
     potential, radial, vertical = field_at(cells, big_r2, z2)
     lost = ~(radial == radial) & ~(work.missing == work.missing)
     work.missing = where(lost, big_r2 + z2, work.missing)
-    return -radial * x, -radial * y, -vertical * z, potential
+    row = work.stages[4 * stage :]
+    row[0], row[1], row[2] = -radial * x, -radial * y, -vertical * z
+    row[3] = 2.0 * (work.walker[ENERGY] - potential)
+
+
+@inlined
+def _weighted(stages: Rows, weights: Array, used: int) -> tuple[Lanes, ...]:
+    """Each of a stage's rows, summed over the first few stages."""
+    x = y = z = speed2 = spread(0.0)
+    for n in range(used):
+        weight, row = spread(weights[n]), stages[4 * n :]
+        x, y, z = x + weight * row[0], y + weight * row[1], z + weight * row[2]
+        speed2 += weight * row[3]
+    return x, y, z, speed2
 
 
 @helper
 def _attempt(cells: Array, work: Stepper, step: Lanes) -> Lanes:
     """Fill `end`. Returns its relative error, with z judged against its own amplitude."""
-    start, end, miss = work.walker, work.end, work.event
-    for field in range(X, AZIMUTH):
-        end[field] = miss[field] = 0.0
-    for parts in range(1, _PARTS + 1):
-        h = step * (1 / parts)
-        ax, ay, az = work.pull[0], work.pull[1], work.pull[2]
-        vx, vy, vz = start[VX] - 0.5 * h * ax, start[VY] - 0.5 * h * ay, start[VZ] - 0.5 * h * az
-        dx = dy = dz = action = spread(0.0)
-        for _ in range(parts):
-            vx, vy, vz = vx + h * ax, vy + h * ay, vz + h * az
-            dx, dy, dz = dx + h * vx, dy + h * vy, dz + h * vz
-            action += h * (vx * vx + vy * vy + vz * vz)
-            ax, ay, az, _ = _pull(cells, work, start[X] + dx, start[Y] + dy, start[Z] + dz)
-        vx, vy, vz = vx - start[VX], vy - start[VY], vz - start[VZ]
-        changes = dx, dy, dz, action, vx + 0.5 * h * ax, vy + 0.5 * h * ay, vz + 0.5 * h * az
-        for n in range(7):
-            end[X + n] += _WEIGHTS[parts] * changes[n]
-            miss[X + n] += _ERROR_WEIGHTS[parts] * changes[n]
-    for field in range(X, AZIMUTH):
-        end[field] += start[field]
-    end[TIME] = start[TIME] + step
-    pull = _pull(cells, work, end[X], end[Y], end[Z])
+    start, end, stages, step2 = work.walker, work.end, work.stages, step * step
+    for stage in range(1, STAGES):
+        time = step * nystrom.NODES[stage]
+        bend = _weighted(stages, nystrom.TO_POSITION[stage], stage)
+        for axis in range(3):
+            end[X + axis] = start[X + axis] + (time * start[VX + axis] + step2 * bend[axis])
+        _take_stage(cells, work, stage, end[X], end[Y], end[Z])
+    change = _weighted(stages, nystrom.TO_VELOCITY, STAGES)
     for axis in range(3):
-        work.end_pull[axis] = pull[axis]
+        end[VX + axis] = start[VX + axis] + step * change[axis]
+    end[TIME], end[ACTION] = start[TIME] + step, start[ACTION] + step * change[3]
 
     r2 = larger(end[X] * end[X] + end[Y] * end[Y] + end[Z] * end[Z], LEAST_R2)
     # Putting the energy back keeps the phase's error from growing as the square of the time.
-    speed2 = _square_speed(end)
-    surplus = 0.5 * speed2 + pull[3] - start[ENERGY]
-    surplus = surplus / (
-        speed2 + 0.03 * abs(pull[0] * end[X] + pull[1] * end[Y] + pull[2] * end[Z])
-    )
+    speed2, last = _square_speed(end), stages[_LAST_STAGE:]
+    virial = abs(last[0] * end[X] + last[1] * end[Y] + last[2] * end[Z])
+    surplus = 0.5 * (speed2 - last[3]) / (speed2 + 0.03 * virial)
     for field in range(VX, VZ + 1):
         end[field] *= where(abs(surplus) < 1e-4, 1.0 - surplus, 1.0)
 
     height2 = start[Z] * start[Z] + end[Z] * end[Z] + 4.0 * (step * start[VZ]) * (step * start[VZ])
+    x, y, z, _ = _weighted(stages, nystrom.TO_POSITION_ERROR, STAGES)
+    vx, vy, vz, _ = _weighted(stages, nystrom.TO_VELOCITY_ERROR, STAGES)
     # An error in velocity grows into one in position over some three steps.
-    span2 = 9.0 * step * step
-    across = miss[X] * miss[X] + miss[Y] * miss[Y]
-    across += span2 * (miss[VX] * miss[VX] + miss[VY] * miss[VY])
-    upward = miss[Z] * miss[Z] + span2 * (miss[VZ] * miss[VZ])
-    return sqrt(across / r2 + upward / larger(height2, 1e-300)) + 0.0 * pull[0]
+    across, upward = x * x + y * y + 9.0 * (vx * vx + vy * vy), z * z + 9.0 * (vz * vz)
+    return step2 * sqrt(across / r2 + upward / larger(height2, 1e-300))
 
 
 @inlined
@@ -211,39 +194,30 @@ def _square_speed(event: Rows) -> Lanes:
 
 
 @helper
-def _interpolate(work: Stepper, step: Lanes) -> None:
-    start, end = work.walker, work.end
-    power = end_power = spread(0.0)
+def _expand(work: Stepper) -> None:
+    """Fill `series`."""
+    start, step, series = work.walker, work.walker[STEP], work.series
     for n in range(4):
-        if n < 3:
-            rate, bend, end_rate, end_bend = (
-                start[VX + n],
-                work.pull[n],
-                end[VX + n],
-                work.end_pull[n],
-            )
-            power, end_power = power + rate * bend, end_power + end_rate * end_bend
-        else:
-            rate, end_rate = _square_speed(start), _square_speed(end)
-            bend, end_bend = 2.0 * power, 2.0 * end_power
-        quintic = work.quintics[6 * n :]
-        linear, square = step * rate, 0.5 * step * step * bend
-        short = (end[X + n] - start[X + n]) - linear - square
-        slope, curve = (
-            step * end_rate - linear - 2.0 * square,
-            0.5 * step * step * end_bend - square,
-        )
-        quintic[0], quintic[1], quintic[2] = start[X + n], linear, square
-        quintic[3] = 10.0 * short - 4.0 * slope + curve
-        quintic[4] = 7.0 * slope - 15.0 * short - 2.0 * curve
-        quintic[5] = 6.0 * short - 3.0 * slope + curve
+        series[n * _SERIES] = start[X + n]
+    for axis in range(3):
+        series[axis * _SERIES + 1] = step * start[VX + axis]
+    series[4 * _SERIES - 1] = 0.0
+    for power in range(TERMS):
+        terms = _weighted(work.stages, nystrom.TO_POWERS[power], STAGES)
+        once = step * (1 / (power + 1))
+        twice = once * step * (1 / (power + 2))
+        for axis in range(3):
+            series[axis * _SERIES + power + 2] = twice * terms[axis]
+        series[3 * _SERIES + power + 1] = once * terms[3]
 
 
 @inlined
-def _on_quintic(quintic: Rows, s: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    value, slope, bend = quintic[5], spread(0.0), spread(0.0)
-    for n in range(4, -1, -1):
-        value, slope, bend = value * s + quintic[n], slope * s + value, bend * s + slope
+def _along(work: Stepper, field: int, s: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """X, Y, Z or ACTION at a fraction of the step, and its first two derivatives in that."""
+    series = work.series[(field - X) * _SERIES :]
+    value, slope, bend = series[_SERIES - 1], spread(0.0), spread(0.0)
+    for n in range(_SERIES - 2, -1, -1):
+        value, slope, bend = value * s + series[n], slope * s + value, bend * s + slope
     return value, slope, 2.0 * bend
 
 
@@ -255,17 +229,33 @@ def _measure(event: Rows, kind: int) -> Lanes:
     return event[Z] if kind == AT_PLANE else event[VZ]
 
 
+@inlined
+def _meet_events(work: Stepper, taken: Mask, kind: int, orbit: Lanes, events: Array) -> None:
+    """Note the extremes at every kind of event within the step, and record those of this kind."""
+    expanded = False
+    for sought in range(_AT_TOP + 1):
+        before, after = _measure(work.walker, sought), _measure(work.end, sought)
+        met = taken & ((before * after < 0.0) | ((after == 0.0) & (abs(before) > 0.0)))
+        if first(met) < WIDTH:
+            if not expanded:
+                _expand(work)
+                expanded = True
+            fraction = _find(work, sought, met, before, after)
+            _record(work, met & (spread(sought) == kind), orbit, fraction, events)
+            _note_extremes(work.walker, work.event, met)
+
+
 @helper
 def _find(work: Stepper, kind: int, active: Mask, before: Lanes, after: Lanes) -> Lanes:
     """The fraction of the step at which the event falls."""
     s, low, high = before / (before - after), spread(0.0), spread(1.0)
     for _ in range(40):
-        z, rate, bend = _on_quintic(work.quintics[12:], s)
+        z, rate, bend = _along(work, Z, s)
         value, slope = (z, rate) if kind == AT_PLANE else (rate, bend)
         if kind == AT_APSIS:
             value, slope = z * rate, rate * rate + z * bend
-            for row in range(0, 12, 6):
-                x, rate, bend = _on_quintic(work.quintics[row:], s)
+            for field in range(X, Z):
+                x, rate, bend = _along(work, field, s)
                 value, slope = value + x * rate, slope + (rate * rate + x * bend)
         early = value * before > 0.0
         low, high, change = where(early, s, low), where(early, high, s), value / slope
@@ -292,7 +282,7 @@ def _record(work: Stepper, kept: Mask, orbit: Lanes, fraction: Lanes, events: Ar
     walker, event = work.walker, work.event
     per_time = 1.0 / walker[STEP]
     for n in range(4):
-        event[X + n], rate, _ = _on_quintic(work.quintics[6 * n :], fraction)
+        event[X + n], rate, _ = _along(work, X + n, fraction)
         event[VX + n] = rate * per_time
     if first(kept) < WIDTH:
         event[TIME], event[AZIMUTH] = (
@@ -328,11 +318,20 @@ def _advance(work: Stepper, taken: Mask, excess: Lanes) -> None:
     end[AZIMUTH] = _azimuth(walker, end)
     for field in range(EVENT_FIELDS):
         walker[field] = where(taken, end[field], walker[field])
-    for axis in range(3):
-        work.pull[axis] = where(taken, work.end_pull[axis], work.pull[axis])
-    growth = smaller(larger(0.85 / sqrt(sqrt(sqrt(excess))), 0.2), 3.0)
+    for row in range(4):
+        work.stages[row] = where(taken, work.stages[_LAST_STAGE + row], work.stages[row])
+    room = 1.0 / sqrt(sqrt(sqrt(larger(excess, 1e-30))))
+    longest = room * walker[STEP]
+    trend = where(taken, _clipped(longest / walker[LONGEST], _TREND), 1.0)
+    walker[LONGEST] = where(taken, longest, walker[LONGEST])
+    growth = _clipped(_SAFETY * room * trend, _GROWTH)
     r2 = larger(walker[X] * walker[X] + walker[Y] * walker[Y] + walker[Z] * walker[Z], LEAST_R2)
     # So that no step leaps over the centre unseen.
     step = smaller(walker[STEP] * growth, 0.7 * sqrt(r2 / _square_speed(walker)))
     walker[STEP] = where(excess == excess, step, walker[STEP])
     walker[ATTEMPTS] -= where(excess == excess, 1.0, 0.0)
+
+
+@inlined
+def _clipped(value: Lanes, limits: tuple[float, float]) -> Lanes:
+    return smaller(larger(value, limits[0]), limits[1])

@@ -37,7 +37,7 @@ class Walkers:
     """Finite states (R, vR, vT, z, vz, ...), each turned to start at phi = 0.
 
     `tolerance` bounds the sixth-order estimate of each step's error; the eighth-order step itself
-    is some hundred times better. A walker stops on its way out beyond its `ceiling` in r.
+    is some thousand times better. A walker stops on its way out beyond its `ceiling` in r.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class Walkers:
         r2, field = R * R + z * z, table.field(R, z)
         pull = np.maximum(np.abs(field.radial), np.abs(field.vertical))
         fields[:, at.STEP] = 0.1 / np.sqrt(pull + (vR**2 + vT**2 + vz**2) / (r2 + LEAST_R2))
+        fields[:, at.LONGEST] = fields[:, at.STEP]
         fields[:, at.ENERGY] = field.potential + (vR**2 + vT**2 + vz**2) / 2
         fields[:, at.SENSE], fields[:, at.CEILING] = np.copysign(1, R * vT), ceiling**2
         fields[:, at.LEAST_R2_MET] = fields[:, at.MOST_R2_MET] = r2

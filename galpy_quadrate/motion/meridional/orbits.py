@@ -69,7 +69,7 @@ class MeridionalMotion(Motion, RadialMotion):
         return rows, BoundOrbits(self._table, self._tolerance, states)
 
     def _paths(self, rows: Any, step_tolerance: float | None = None) -> Paths:
-        step_tolerance = step_tolerance or min(max(2e-5 * self._tolerance, 1e-12), 1e-6)
+        step_tolerance = step_tolerance or min(max(1e-3 * self._tolerance, 3e-11), 3e-5)
         kinds = self._start[rows], self._energy[rows], self._escapes[rows]
         return Paths(self._table, step_tolerance, *kinds)
 

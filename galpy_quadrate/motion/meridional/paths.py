@@ -23,7 +23,8 @@ _SEARCHED_APSIDES = 1000  # for a radius that the orbit may reach only now and t
 class Paths:
     """Finite states with R >= 0 and phi = 0. Times and phases have a row for each.
 
-    `tolerance` is that of a step. After ten periods the error in position is some ten times that.
+    `tolerance` is that of a step. After ten periods the error in position is about that beside a
+    thin gas disc, and otherwise a tenth of it.
     """
 
     def __init__(

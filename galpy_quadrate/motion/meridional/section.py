@@ -33,7 +33,7 @@ _ORBITS_AT_ONCE = 128  # their series then stay in the cache
 _SCATTER, _GAP, _CORNER = 0.5, 0.16, 0.2
 _BOTH_WAYS = 2  # the inverse errs as much again
 # A step's tolerance, against the goal. At ten times this a thin gas disc roughens the curve.
-_STEP_SHARE = 5e-5
+_STEP_SHARE = 1.5e-3
 # A curve narrower than this in ln R is lost in the steps' errors.
 _NARROWEST = 2e-4
 
@@ -111,7 +111,7 @@ class Section:
     """Orbits that are stepped both ways, so that their angles are known best at t = 0."""
 
     def __init__(self, table: MeridionalTable, states: Array, goal: float) -> None:
-        self._table, self._tolerance = table, min(max(_STEP_SHARE * goal, 1e-10), 1e-6)
+        self._table, self._tolerance = table, min(max(_STEP_SHARE * goal, 3e-9), 3e-5)
         R, vR, vT, z, vz = states.T[:5]
         self._momentum, self._energy = R * vT, table.energy(states)
         # Neither half would count a passage at exactly t = 0.

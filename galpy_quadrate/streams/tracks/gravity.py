@@ -27,7 +27,7 @@ METHODS = ("converged", "integrate")
 _FOR_ONE_ORBIT, _FOR_PARTICLES = 1e-13, 1e-11
 # Those of a step on the table. After 3 Gyr a particle is within some 1e-5 of r; at ten times this
 # tolerance a few in a hundred leap over a disc unseen.
-_STEP_OF_ONE_ORBIT, _STEP_OF_PARTICLES = 1e-12, 1e-6
+_STEP_OF_ONE_ORBIT, _STEP_OF_PARTICLES = 3e-11, 5e-5
 
 
 def is_flattened(pot: Any, method: str) -> bool:
