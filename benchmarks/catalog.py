@@ -3,9 +3,13 @@
 import argparse
 import contextlib
 import io
+import os
 import tempfile
 import time
 from pathlib import Path
+
+# galpy's C code reads this once, as it loads; ours reads it at every call.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 from astropy.table import Table

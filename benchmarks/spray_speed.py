@@ -1,13 +1,17 @@
 """Times a spray beside gala's MockStreamGenerator, in turns on one thread, and checks its places.
 
-    OMP_NUM_THREADS=1 python benchmarks/spray_speed.py
+    python benchmarks/spray_speed.py
 
 The stream is like GD-1: 2e4 Msun shedding both tails for 3 Gyr by the Fardal release, without the
 progenitor's gravity. Each call starts from the progenitor and a potential that it has not seen.
 """
 
 import itertools
+import os
 import time
+
+# galpy's C code reads this once, as it loads; ours reads it at every call.
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import gala.potential as gala
 import numpy as np

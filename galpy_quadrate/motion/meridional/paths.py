@@ -14,7 +14,7 @@ from ...numerics.roots import solve_increasing
 
 __all__ = ["MOST_PERIODS", "Paths"]
 
-# Periods of the circular orbit with the same energy. That many take about 0.5 s for one orbit.
+# Periods of the circular orbit with the same energy. That many take under a second for one orbit.
 MOST_PERIODS = 10_000
 _ATTEMPTS_PER_PERIOD = 4000  # some fifty times the usual
 _SEARCHED_APSIDES = 1000  # for a radius that the orbit may reach only now and then
