@@ -32,8 +32,8 @@ _ORBITS_AT_ONCE = 128  # their series then stay in the cache
 # from what the corners add to the extremes. They cover nine in ten of runs ten times as long.
 _SCATTER, _GAP, _CORNER = 0.5, 0.16, 0.2
 _BOTH_WAYS = 2  # the inverse errs as much again
-# A step's tolerance, against the goal. The steps then err by a hundredth of the goal or less at nine
-# orbits in ten, even through a thin gas disc.
+# A step's tolerance, against the goal. The steps then err by a hundredth of the goal or less in
+# nine orbits of ten, even through a thin gas disc.
 _STEP_SHARE = 1.5e-3
 # A curve narrower than this in ln R is lost in the steps' errors.
 _NARROWEST = 2e-4
