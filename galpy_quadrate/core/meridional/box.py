@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebpts1, chebpts2, chebvander
 
 from ..jit import Array, helper, inlined
-from ..vector.elementary import exp, log_parts
+from ..vector.elementary import clipped, exp, log_parts
 from ..vector.lanes import WIDTH, Lanes, first, larger, smaller, spread, sqrt, where, with_sign
 from .algebra import transform
 from .layout import X_TERMS, Y_TERMS, Star, Torus, Workspace
@@ -189,7 +189,7 @@ def _refocus(cells: Array, torus: Torus, work: Workspace, inner: Lanes, outer: L
         # In a harmonic core any focus will do, and the slope vanishes.
         floor = 1e-3 * abs(mixed) / (far + torus.focus) + 1e-300
         focus = torus.focus - mixed / with_sign(abs(slope) + floor, slope)
-        focus = smaller(larger(focus, -0.5 * inner), 4.0 * (outer + abs(torus.focus)))
+        focus = clipped(focus, -0.5 * inner, 4.0 * (outer + abs(torus.focus)))
         moving = abs(focus - torus.focus) > 0.2 * scale
         torus.focus, active = where(active, focus, torus.focus), active & moving
         if first(active) == WIDTH:

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from ..jit import Array, helper, inlined, kernel
-from ..vector.elementary import atan2
+from ..vector.elementary import atan2, clipped
 from ..vector.lanes import (
     WIDTH,
     Lanes,
@@ -46,8 +46,8 @@ _LAST_STAGE = 4 * (STAGES - 1)  # its first row
 _SERIES = TERMS + 2  # the length of an acceleration's polynomial, integrated twice
 
 # A step aims at this share of the longest that would pass, grows or shrinks within the first range,
-# and follows the trend of that longest within the second. They took the fewest attempts for disc,
-# halo and stream stars: the trend saves a sixth, mostly on the way in to a disc.
+# and follows the trend of that longest within the second. They are near the fewest attempts for
+# disc, halo and stream stars; the trend saves a sixth on orbits that plunge through a disc.
 _SAFETY, _GROWTH, _TREND = 0.8, (0.2, 3.0), (0.4, 1.3)
 
 
@@ -80,7 +80,7 @@ def step_orbits(
     `events` is (walkers, wanted, EVENT_FIELDS). For AT_TIMES, each row of `times` rises from zero
     and ends in at least one infinity.
     """
-    work, wanted = _stepper(memory, 0), events.shape[1]
+    work = _stepper(memory, 0)
     walker = work.walker
     orbit, started = spread(-1.0), 0
     for field in range(WALKER_FIELDS):
@@ -100,29 +100,18 @@ def step_orbits(
         if first(active) == WIDTH:
             return
 
-        step = walker[STEP]
-        excess = _attempt(cells, work, step) * (1 / tolerance)
+        excess = _attempt(cells, work, walker[STEP]) * (1 / tolerance)
         taken = active & (excess <= 1.0)
         if kind == AT_TIMES:
-            following = larger(orbit, 0.0) * times.shape[1]
-            time = gather(times, following + where(active, walker[FOUND], 0.0))
-            due = taken & (time <= work.end[TIME])
-            if first(due) < WIDTH:
-                _expand(work)
-            while first(due) < WIDTH:
-                _record(work, due, orbit, (time - walker[TIME]) / step, events)
-                time = gather(times, following + where(active, walker[FOUND], 0.0))
-                due = taken & (time <= work.end[TIME])
+            done = _meet_times(work, taken, orbit, times, events)
         else:
-            _meet_events(work, taken, kind, orbit, events)
+            done = _meet_events(work, taken, kind, orbit, events)
         _advance(work, taken, excess)
 
         budget -= 1
         r2 = walker[X] * walker[X] + walker[Y] * walker[Y] + walker[Z] * walker[Z]
-        done = (walker[FOUND] >= wanted) | (walker[ATTEMPTS] <= 0.0)
+        done = done | (walker[ATTEMPTS] <= 0.0)
         done = done | ((r2 > walker[CEILING]) & (_measure(walker, AT_APSIS) > 0.0))
-        if kind == AT_TIMES:
-            done = done | ~(time < math.inf)
         lost = ~(excess == excess)
         # A step that is NaN where the table is not cannot be mended by sampling more.
         mendable = lost & (work.missing == work.missing)
@@ -230,8 +219,26 @@ def _measure(event: Rows, kind: int) -> Lanes:
 
 
 @inlined
-def _meet_events(work: Stepper, taken: Mask, kind: int, orbit: Lanes, events: Array) -> None:
-    """Note the extremes at every kind of event within the step, and record those of this kind."""
+def _meet_times(work: Stepper, taken: Mask, orbit: Lanes, times: Array, events: Array) -> Mask:
+    """Record the states at the given times within the step. Returns which orbits have no more."""
+    walker, expanded = work.walker, False
+    while True:
+        time = gather(times, where(orbit >= 0.0, orbit * times.shape[1] + walker[FOUND], 0.0))
+        due = taken & (time <= work.end[TIME])
+        if first(due) == WIDTH:
+            return ~(time < math.inf)
+        if not expanded:
+            _expand(work)
+            expanded = True
+        _record(work, due, orbit, (time - walker[TIME]) / walker[STEP], events)
+
+
+@inlined
+def _meet_events(work: Stepper, taken: Mask, kind: int, orbit: Lanes, events: Array) -> Mask:
+    """Note the extremes at every kind of event within the step, and record those of this kind.
+
+    Returns which orbits want no more.
+    """
     expanded = False
     for sought in range(_AT_TOP + 1):
         before, after = _measure(work.walker, sought), _measure(work.end, sought)
@@ -243,6 +250,7 @@ def _meet_events(work: Stepper, taken: Mask, kind: int, orbit: Lanes, events: Ar
             fraction = _find(work, sought, met, before, after)
             _record(work, met & (spread(sought) == kind), orbit, fraction, events)
             _note_extremes(work.walker, work.event, met)
+    return work.walker[FOUND] >= events.shape[1]
 
 
 @helper
@@ -320,18 +328,13 @@ def _advance(work: Stepper, taken: Mask, excess: Lanes) -> None:
         walker[field] = where(taken, end[field], walker[field])
     for row in range(4):
         work.stages[row] = where(taken, work.stages[_LAST_STAGE + row], work.stages[row])
-    room = 1.0 / sqrt(sqrt(sqrt(larger(excess, 1e-30))))
+    room = 1.0 / sqrt(sqrt(sqrt(larger(excess, 1e-30))))  # finite, for the trend's sake
     longest = room * walker[STEP]
-    trend = where(taken, _clipped(longest / walker[LONGEST], _TREND), 1.0)
+    trend = where(taken, clipped(longest / walker[LONGEST], *_TREND), 1.0)
     walker[LONGEST] = where(taken, longest, walker[LONGEST])
-    growth = _clipped(_SAFETY * room * trend, _GROWTH)
+    growth = clipped(_SAFETY * room * trend, *_GROWTH)
     r2 = larger(walker[X] * walker[X] + walker[Y] * walker[Y] + walker[Z] * walker[Z], LEAST_R2)
     # So that no step leaps over the centre unseen.
     step = smaller(walker[STEP] * growth, 0.7 * sqrt(r2 / _square_speed(walker)))
     walker[STEP] = where(excess == excess, step, walker[STEP])
     walker[ATTEMPTS] -= where(excess == excess, 1.0, 0.0)
-
-
-@inlined
-def _clipped(value: Lanes, limits: tuple[float, float]) -> Lanes:
-    return smaller(larger(value, limits[0]), limits[1])

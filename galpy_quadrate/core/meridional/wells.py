@@ -9,13 +9,12 @@ import math
 import numpy as np
 
 from ..jit import Array, helper, inlined
-from ..vector.elementary import atan2, exp, log_parts, sincos
+from ..vector.elementary import atan2, clipped, exp, log_parts, sincos
 from ..vector.lanes import (
     WIDTH,
     Lanes,
     first,
     larger,
-    smaller,
     spread,
     sqrt,
     where,
@@ -81,7 +80,7 @@ def radial_step(
     step = where(falling, 2.0 * value, slope + root) / where(
         falling, root - slope, larger(-bend, 1e-300)
     )
-    step = larger(smaller(step, 1.0 if side > 0 else 3.0), -0.6)
+    step = clipped(step, -0.6, 1.0 if side > 0 else 3.0)
     if side < 0:
         high, low = log_parts(1.0 + step)
         step = high + low + 0.0 * step
@@ -97,7 +96,7 @@ def vertical_step(y: Lanes, kinetic: Lanes, slope: Lanes, spin2: Lanes) -> Lanes
     speed2, mean = 2.0 * (1.0 - y) * kinetic - spin2 * y, kinetic + 0.5 * spin2 + slope * (1.0 - y)
     root = sqrt(larger(mean * mean - 2.0 * slope * speed2, 0.0))
     step = where(mean > 0.0, speed2, mean - root) / where(mean > 0.0, mean + root, 2.0 * slope)
-    return smaller(larger(y + step, 0.1 * y), 1.0)
+    return clipped(y + step, 0.1 * y, 1.0)
 
 
 @helper
@@ -126,7 +125,7 @@ def solve_radial(
     x, inner, outer = near.bottom, near.low, near.high
     for _ in range(2):
         value, slope, bend = _radial_speed2_at(torus, energy - shift, extra, spin2, x)
-        step = where(bend < 0.0, larger(smaller(-slope / bend, 0.1), -0.1), 0.0)
+        step = where(bend < 0.0, clipped(-slope / bend, -0.1, 0.1), 0.0)
         step = larger(step, 0.5 * (least - x))
         x, value = x + step, value + step * (slope + 0.5 * step * bend)
     w = exp(2.0 * x)
@@ -261,7 +260,7 @@ def phase_of(well: Well, variable: Lanes, rate: Lanes) -> tuple[Lanes, Lanes, La
     """The angle that is uniform in tau, and the anomaly's sine and cosine. Needs `expand`."""
     half = 0.5 * (well.high - well.low)
     cosine = (well.low + half - variable) / half
-    sine = rate * integrate(well.series, cosine, larger(smaller(cosine, 1.0), -1.0))[1] / half
+    sine = rate * integrate(well.series, cosine, clipped(cosine, -1.0, 1.0))[1] / half
     size = sqrt(sine * sine + cosine * cosine)
     sine, cosine = where(size > 0.0, sine / size, size), where(size > 0.0, cosine / size, 1.0)
     return (

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..jit import Array, kernel
-from ..vector.elementary import exp
+from ..vector.elementary import clipped, exp
 from ..vector.lanes import WIDTH, count, gather, larger, padded, smaller, spread, sqrt, store, where
 from . import layout as at
 from .layout import DEGREE, Table
@@ -149,10 +149,10 @@ def _guess(
                 g = g * s + n * rows.coefficients[n - 1]
             needed = lam * exp(-(rows.centre + s))
             change = (needed * needed - g) / (bend + 2.0 * needed * needed)
-            s = larger(smaller(s + change, reach), -reach)
+            s = clipped(s + change, -reach, reach)
         radius = where(abs(change) < 1e-9, exp(rows.centre) * exp(s), math.nan)
         # The energy is close to that of the circular orbit with L + sqrt(k) J_r.
-        k = larger(smaller(2.0 + bend / g, 4.0), 0.05)
+        k = clipped(2.0 + bend / g, 0.05, 4.0)
         gain = (big_l - lam) + sqrt(k) * j_r
         curvature = (k - 4.0) / (2.0 * k * lam)
         speed2 = (lam - big_l) * (lam + big_l) + 2.0 * lam * gain / (1.0 - curvature * gain)

@@ -40,6 +40,12 @@ def add_to_parts(high: Lanes, low: Lanes, step: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def clipped(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """NaN stays NaN."""
+    return smaller(larger(x, low), high)
+
+
+@inlined
 def exp(x: Lanes) -> Lanes:
     """For |x| < 700."""
     doublings = nearest(x * (1 / _LN2_HIGH))

@@ -25,8 +25,8 @@ METHODS = ("converged", "integrate")
 
 # The integrator's tolerances. One orbit is differenced by a fit, and costs little at any.
 _FOR_ONE_ORBIT, _FOR_PARTICLES = 1e-13, 1e-11
-# Those of a step on the table. After 3 Gyr a particle is within some 1e-5 of r; at ten times this
-# tolerance a few in a hundred leap over a disc unseen.
+# Those of a step on the table. After 3 Gyr a particle is within some 1e-5 of r; at four times this
+# tolerance one halo star in twenty is off by 4e-3 after ten periods in McMillan17.
 _STEP_OF_ONE_ORBIT, _STEP_OF_PARTICLES = 3e-11, 5e-5
 
 
