@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.polynomial.chebyshev import cheb2poly, chebpts1, chebpts2, chebvander
 
+from ..field.lookup import LEAST_R2, field_at, locate, potential_in
 from ..jit import Array, helper, inlined
 from ..vector.elementary import clipped, exp, log_parts
 from ..vector.lanes import WIDTH, Lanes, first, larger, smaller, spread, sqrt, where, with_sign
 from .algebra import transform
 from .layout import X_TERMS, Y_TERMS, Star, Torus, Workspace
-from .lookup import LEAST_R2, field_at, locate, potential_in
 from .wells import height_of, radial_speed2, radial_step, vertical_step
 
 # Of a positive focus. It keeps x finite on the axis, yet leaves it close to ln r in a cusp.

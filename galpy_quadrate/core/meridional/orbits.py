@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..field.table import MeridionalTable
 from ..jit import Array
 from ..vector.lanes import WIDTH
 from ..vector.records import allocate_records, read_field
 from .formula import ANGLES, solve_orbits
 from .layout import Elements, Torus, Workspace
 from .places import place_on_tori
-from .table import MeridionalTable
 
 __all__ = ["Formula"]
 

@@ -7,6 +7,7 @@ are; a lane that has finished takes the next orbit.
 import math
 from typing import Any
 
+from ..field.lookup import LEAST_R2, field_at
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import atan2, clipped
 from ..vector.lanes import (
@@ -26,7 +27,6 @@ from ..vector.lanes import (
 )
 from ..vector.records import Rows, rows, viewer
 from . import nystrom
-from .lookup import LEAST_R2, field_at
 from .nystrom import STAGES, TERMS
 
 # An event: its time, Cartesian position, the integral of v^2, the velocity, the unwrapped azimuth.

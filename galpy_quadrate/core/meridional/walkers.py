@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..blocks import stop_if_abandoned
+from ..field.lookup import LEAST_R2
+from ..field.table import MeridionalTable
 from ..jit import Array
 from ..vector.records import allocate_records
 from . import stepping as at
-from .lookup import LEAST_R2
-from .table import MeridionalTable
 
 __all__ = ["Walkers", "cartesian", "cylindrical"]
 

@@ -3,7 +3,7 @@
 from ..._galpy.description import Description
 from ...core import Array
 from ...core.blocks import ORBITS_PER_BLOCK
-from ...core.meridional.table import MeridionalTable
+from ...core.field.table import MeridionalTable
 from ..base import Method, Tori
 from .orbits import MeridionalMotion
 from .tori import MeridionalTori

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
 from ...core.meridional.formula import ACTIONS, ANGLES, EXTREMES
 from ...core.meridional.orbits import Formula
-from ...core.meridional.table import MeridionalTable
 from ...core.meridional.walkers import cartesian, cylindrical
 from ...core.vector.lanes import WIDTH
 from .section import IRREGULAR, Measured, measure_orbits

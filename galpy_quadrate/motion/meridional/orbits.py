@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._galpy.description import Description
 from ...core import Array
+from ...core.field.lookup import LEAST_R2
+from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
-from ...core.meridional.lookup import LEAST_R2
-from ...core.meridional.table import MeridionalTable
 from ..base import Motion, RadialMotion, Triple, in_range_of, wrapped
 from ..converged.orbits import ConvergedMotion
 from .bound import BoundOrbits

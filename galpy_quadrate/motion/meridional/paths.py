@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
 from ...core.meridional import stepping as at
-from ...core.meridional.table import MeridionalTable
 from ...core.meridional.walkers import Walkers, cylindrical
 from ...numerics.roots import solve_increasing
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...core import Array
 from ...core.blocks import run_blocks
+from ...core.field.table import MeridionalTable
 from ...core.meridional import stepping as at
 from ...core.meridional.formula import SHELL_SHARE
-from ...core.meridional.table import MeridionalTable
 from ...core.meridional.walkers import Walkers
 from .curve import Curve
 

@@ -12,10 +12,10 @@ import numpy as np
 from ..._galpy.description import Description
 from ...core import Array
 from ...core.blocks import run_blocks
+from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
 from ...core.meridional.formula import ANGLES
 from ...core.meridional.orbits import Formula
-from ...core.meridional.table import MeridionalTable
 from ..base import Tori, Triple, wrapped
 from ..converged.orbits import ConvergedMotion
 from ..converged.tori import ConvergedTori

@@ -1,0 +1,1 @@
+"""Forces in the form that compiled code reads."""
