@@ -1,0 +1,33 @@
+"""The moving objects in a galpy force: where they are, and at which times that is known."""
+
+from typing import Any
+
+import numpy as np
+from galpy.potential import MovingObjectPotential
+
+from ..core.jit import Array
+from .evaluation import Part, quietly
+
+__all__ = ["MovingBody", "moving_bodies"]
+
+
+class MovingBody:
+    """The object of a MovingObjectPotential."""
+
+    def __init__(self, pot: Any) -> None:
+        self.pot = pot
+
+    def states(self, times: Array) -> Array:
+        """(x, y, z, vx, vy, vz) along a further axis; NaN at a time that is NaN."""
+        orbit, known = self.pot._orb, np.isfinite(times)
+        names = ("x", "y", "z", "vx", "vy", "vz") if orbit.dim() == 3 else ("x", "y", "vx", "vy")
+        states = np.zeros((*times.shape, 6)) + np.where(known, 0.0, np.nan)[..., None]
+        with quietly():
+            for name in names if known.any() else ():
+                column = ("x", "y", "z", "vx", "vy", "vz").index(name)
+                states[known, column] = getattr(orbit, name)(times[known], use_physical=False)
+        return states
+
+
+def moving_bodies(parts: list[Part]) -> list[MovingBody]:
+    return [MovingBody(part.pot) for part in parts if isinstance(part.pot, MovingObjectPotential)]

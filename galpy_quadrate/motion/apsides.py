@@ -1,0 +1,142 @@
+"""Finds the extremes of an orbit's distance from a centre, given only a way to follow it.
+
+Each orbit is sampled at steps that are short beside the time in which it can change its course.
+An apsis lies between two samples whose radial velocities differ in sign, and is then found as the
+zero of that velocity.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.jit import Array
+from ..numerics.roots import solve
+
+__all__ = ["cartesian", "cylindrical", "search_apsides", "separation"]
+
+Follow = Callable[[Array, Array, Array], tuple[Array, Array]]
+Centre = Callable[[Array], Array] | None  # from times to Cartesian states; None is the origin
+
+_SAMPLES = 32  # of each orbit in a round
+# The step aimed at and the longest accepted, as shares of the time to change course.
+_STEP, _LONGEST_STEP = 0.08, 0.2
+_MOST_ROUNDS = 2000
+_ORBITS_AT_ONCE = 4096
+
+
+def cartesian(states: Array) -> Array:
+    """(x, y, z, vx, vy, vz) along the last axis, from (R, vR, vT, z, vz, phi)."""
+    R, vR, vT, z, vz, phi = np.moveaxis(states, -1, 0)
+    cos, sin = np.cos(phi), np.sin(phi)
+    return np.stack([R * cos, R * sin, z, vR * cos - vT * sin, vR * sin + vT * cos, vz], axis=-1)
+
+
+def cylindrical(points: Array) -> Array:
+    """The inverse of `cartesian`."""
+    x, y, z, vx, vy, vz = np.moveaxis(points, -1, 0)
+    phi = np.arctan2(y, x)
+    cos, sin = np.cos(phi), np.sin(phi)
+    return np.stack([np.hypot(x, y), vx * cos + vy * sin, vy * cos - vx * sin, z, vz, phi], axis=-1)
+
+
+def separation(states: Array, times: Array, centre: Centre) -> Array:
+    """The Cartesian states relative to the centre's."""
+    return cartesian(states) if centre is None else cartesian(states) - centre(times)
+
+
+def search_apsides(
+    follow: Follow,
+    states: Array,
+    start: Array | float,
+    end: Array | float,
+    centre: Centre,
+    most: int | None,
+) -> tuple[Array, Array, Array, Array, Array]:
+    """The fields of `flow.Apsides`, and which orbits were given up as taking too many steps."""
+    count = len(states)
+    start, end = start + np.zeros(count), end + np.zeros(count)
+    outcomes, unfinished, found = np.zeros(count, int), np.zeros(count, bool), [np.empty((4, 0))]
+    for first in range(0, count, _ORBITS_AT_ONCE):
+        rows = slice(first, first + _ORBITS_AT_ONCE)
+        brackets, outcomes[rows], unfinished[rows] = _bracket(
+            follow, states[rows], start[rows], end[rows], centre, most or np.inf
+        )
+        if len(brackets):
+            times, distances = _refine(follow, brackets, centre)
+            found.append(np.array([brackets[:, 0] + first, times, distances, brackets[:, 1]]))
+    listed = np.hstack(found)
+    listed = listed[:, np.argsort(listed[0], kind="stable")]
+    row = listed[0].astype(int)
+    column = np.arange(len(row)) - np.searchsorted(row, row)
+    table = np.full((3, count, column.max(initial=-1) + 1), np.nan)
+    table[:, row, column] = listed[1:]
+    table = table[:, :, :most]
+    return table[0], table[1], table[2] == 1, outcomes, unfinished
+
+
+def _bracket(
+    follow: Follow, states: Array, start: Array, end: Array, centre: Centre, most: float
+) -> tuple[Array, Array, Array]:
+    """Rows of (orbit, is a pericentre, time before, time after, state before); and the endings."""
+    states, now, sense = states.copy(), start.copy(), np.sign(end - start)
+    speed = np.linalg.norm(states[:, [1, 2, 4]], axis=1)
+    step = np.fmin(_STEP * np.hypot(states[:, 0], states[:, 3]) / speed, abs(end - now) / _SAMPLES)
+    outcomes, met, going = np.zeros(len(now), int), np.zeros(len(now)), np.ones(len(now), bool)
+    brackets = [np.empty((0, 10))]
+    for _ in range(_MOST_ROUNDS):
+        if not len(rows := np.flatnonzero(going)):
+            break
+        ahead, left = step[rows, None] * np.arange(_SAMPLES + 1), abs(end - now)[rows, None]
+        times = np.where(ahead < left, now[rows, None] + sense[rows, None] * ahead, end[rows, None])
+        samples, endings = follow(states[rows], times, now[rows])
+        relative = separation(samples, times, centre)
+        shares = _share_of_course(cartesian(samples), times)
+        if centre is not None:
+            shares = np.maximum(shares, _share_of_course(relative, times))
+        accepted = np.logical_and.accumulate(shares <= _LONGEST_STEP, axis=1)
+        taken, each = accepted.sum(axis=1), np.arange(len(rows))
+
+        receding = np.sum(relative[..., :3] * relative[..., 3:], axis=2) * sense[rows, None]
+        before, after = receding[:, :-1], receding[:, 1:]
+        # An orbit that starts exactly at an apsis has met it.
+        turns = (before * after < 0) | ((before == 0) & (after != 0))
+        i, j = np.nonzero(accepted & turns)
+        brackets.append(
+            np.c_[rows[i], after[i, j] > 0, times[i, j], times[i, j + 1], samples[i, j]]
+        )
+        np.add.at(met, rows[i], 1)
+
+        states[rows], now[rows] = samples[each, taken], times[each, taken]
+        last = shares[each, np.minimum(taken, _SAMPLES - 1)]
+        step[rows] *= np.fmin(_STEP / last, 4.0)
+        wanted = (now[rows] != end[rows]) & (met[rows] < most)
+        lost = np.isnan(last) & (met[rows] < most)
+        outcomes[rows[lost]] = endings[lost]
+        going[rows] = wanted & ~lost
+    return np.vstack(brackets), outcomes, going
+
+
+def _share_of_course(points: Array, times: Array) -> Array:
+    """Each step over the time in which the orbit could cross, or fall through, its distance."""
+    distance, speed = (np.linalg.norm(half, axis=2) for half in np.split(points, 2, axis=2))
+    nearest, dt = np.minimum(distance[:, :-1], distance[:, 1:]), abs(np.diff(times))
+    kick = np.linalg.norm(np.diff(points[..., 3:], axis=1), axis=2)
+    crossing = np.maximum(speed[:, :-1], speed[:, 1:]) * dt / nearest
+    return np.maximum(crossing, np.sqrt(kick * dt / nearest))
+
+
+def _refine(follow: Follow, brackets: Array, centre: Centre) -> tuple[Array, Array]:
+    """The time and the distance of the apsis in each bracket."""
+    sign, before, after, states = 2 * brackets[:, 1] - 1, *brackets[:, 2:4].T, brackets[:, 4:]
+
+    def relative(times: Array, rows: Array) -> Array:
+        found = follow(np.ascontiguousarray(states[rows]), times[:, None], before[rows])[0]
+        return separation(found[:, 0], times, centre)
+
+    def rising(times: Array, rows: Array) -> Array:
+        point = relative(times, rows := rows.astype(int))
+        return sign[rows] * np.sum(point[:, :3] * point[:, 3:], axis=1)
+
+    rows = np.arange(len(brackets))
+    times = solve(rising, np.minimum(before, after), np.maximum(before, after), rows)
+    return times, np.linalg.norm(relative(times, rows)[:, :3], axis=1)
