@@ -32,12 +32,17 @@ _seconds_compiling = 0.0
 _scratch = threading.local()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, on first use, or read it from the cache."""
+def kernel(function: Callable[..., Any], known_as: Callable[..., Any] | None = None) -> Any:
+    """Compile a function that Python calls, on first use, or read it from the cache.
+
+    A closure is `known_as` the one function that it encloses, whose module imports the closure's.
+    """
     if PLAIN:
         return np.errstate(all="ignore")(function)
+    if known_as is not None:
+        function.__qualname__ = f"{known_as.__qualname__}_kernel"
     compiled = njit(nogil=True, **_OPTIONS)(function)
-    compiled._cache, compile_for = KernelCache(function), compiled.compile
+    compiled._cache, compile_for = KernelCache(known_as or function), compiled.compile
 
     def compile_with_progress(signature: Any) -> Any:
         # The kernels are quick to compile one by one, so they share a clock.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import newton
 
-from galpy_quadrate.core.meridional import nystrom
+from galpy_quadrate.core.integrate import nystrom
 
 E, START, FRACTION = 0.3, 0.7, 0.4
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core import Array
 from ...core.field.table import MeridionalTable
+from ...core.integrate.coordinates import cartesian, cylindrical
 from ...core.lazy import lazy
 from ...core.meridional.formula import ACTIONS, ANGLES, EXTREMES
 from ...core.meridional.orbits import Formula
-from ...core.meridional.walkers import cartesian, cylindrical
 from ...core.vector.lanes import WIDTH
 from .section import IRREGULAR, Measured, measure_orbits
 

@@ -19,7 +19,7 @@ _PER_HARMONIC, _MOST_HARMONICS, _RIDGE = 4, 28, 1e-11
 
 
 class Curve:
-    """Of (orbits, count, EVENT_FIELDS) passages, half of them before t = 0.
+    """Of (orbits, count, PASSAGE_FIELDS) passages, half of them before t = 0.
 
     `slopes` has rows of the gain per passage in phase, time, azimuth and meridional action, and
     `levels` their straight parts at the first passage after t = 0. `variants` are the slopes and
@@ -27,7 +27,7 @@ class Curve:
     """
 
     def __init__(self, passages: Array, momentum: Array) -> None:
-        time, x, y, _, swept, vx, vy, vz, azimuth = np.ascontiguousarray(
+        time, x, y, _, vx, vy, vz, swept, azimuth = np.ascontiguousarray(
             passages.transpose(2, 0, 1)
         )
         self.R, self.vz, self.count = np.sqrt(x * x + y * y), vz, time.shape[1]

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.field.acceleration import Field
 from ...core.field.table import MeridionalTable
+from ...core.integrate.coordinates import cylindrical
+from ...core.integrate.events import AT_APSIS, DISTANCE, follow, next_events
+from ...core.integrate.integration import Integration
+from ...core.integrate.layout import TIME
 from ...core.lazy import lazy
-from ...core.meridional import stepping as at
-from ...core.meridional.walkers import Walkers, cylindrical
 from ...numerics.roots import solve_increasing
 
 __all__ = ["MOST_PERIODS", "Paths"]
@@ -48,25 +51,11 @@ class Paths:
             )
         return (periods + 5) * _ATTEMPTS_PER_PERIOD
 
-    def _walkers(self, states: Array, sense: float, ceiling: Any = np.inf) -> Walkers:
-        return Walkers(
-            self._table, states * [1, sense, sense, 1, sense, 1], self._tolerance, ceiling
-        )
-
     def _follow(self, states: Array, t: Array) -> tuple[Array, Array]:
         """Cartesian positions and velocities."""
         attempts = self._attempts(np.abs(t) / self._period[:, None])
-        out = np.full((*t.shape, at.EVENT_FIELDS), np.nan)
-        for sense, chosen in ((1.0, t >= 0), (-1.0, t < 0)):
-            if len(rows := np.flatnonzero(chosen.any(axis=1))):
-                times = np.where(chosen[rows], sense * t[rows], np.inf)
-                order = np.argsort(times)
-                times = np.take_along_axis(times, order, 1)
-                events = self._walkers(states[rows], sense).at_times(times, attempts[rows])
-                events[..., at.VX : at.VZ + 1] *= sense
-                row, column = np.nonzero(times < np.inf)
-                out[rows[row], order[row, column]] = events[row, column]
-        return out[..., at.X : at.Z + 1], out[..., at.VX : at.VZ + 1]
+        found, _ = follow(Field(self._table), states, self._tolerance, t, attempts)
+        return found[..., :3], found[..., 3:]
 
     def states_at(self, t: Array) -> Array:
         return cylindrical(*self._follow(self._states, t))
@@ -85,19 +74,17 @@ class Paths:
     def _apsides(self, enough: Callable[[float, Array], Any]) -> "_Apsides":
         """Step either way until `enough(sense, times of the extremes so far)`."""
         states, outward = self._moving
-        ceiling = np.where(self._unbound, 2 * np.hypot(states[:, 0], states[:, 3]), np.inf)
+        far = np.where(self._unbound, 2 * np.hypot(states[:, 0], states[:, 3]), np.inf)
         sides = []
         for sense in (-1.0, 1.0):
-            walkers, found = self._walkers(states, sense, ceiling), np.empty((len(states), 0, 2))
-            going = np.ones(len(states), bool)
+            orbits = Integration(Field(self._table), states, self._tolerance, 0.0, sense, far)
+            found, going = np.empty((len(states), 0, 2)), np.ones(len(states), bool)
             while going.any():
                 more = min(max(found.shape[1], 3), 128)
-                events = walkers.next_events(
-                    at.AT_APSIS, more, going * (more + 5.0) * _ATTEMPTS_PER_PERIOD
-                )
-                radius = np.linalg.norm(events[..., at.X : at.Z + 1], axis=2)
-                found = np.hstack([found, np.stack([sense * events[..., at.TIME], radius], 2)])
-                going &= np.isfinite(radius[:, -1]) & np.logical_not(enough(sense, found[..., 0]))
+                attempts = going * (more + 5.0) * _ATTEMPTS_PER_PERIOD
+                events = next_events(orbits, AT_APSIS, more, attempts)
+                found = np.hstack([found, events[..., [TIME, DISTANCE]]])
+                going &= np.isfinite(found[:, -1, 1]) & np.logical_not(enough(sense, found[..., 0]))
             sides.append(found)
         times, radii = np.hstack([sides[0][:, ::-1], sides[1]]).transpose(2, 0, 1)
         return _Apsides(times, radii, sides[0].shape[1] - outward)

@@ -11,9 +11,8 @@ import numpy as np
 from ...core import Array
 from ...core.blocks import run_blocks
 from ...core.field.table import MeridionalTable
-from ...core.meridional import stepping as at
 from ...core.meridional.formula import SHELL_SHARE
-from ...core.meridional.walkers import Walkers
+from ...core.meridional.passages import PASSAGE_FIELDS, Passages
 from .curve import Curve
 
 __all__ = ["AMBIGUOUS", "IRREGULAR", "PASSAGES", "Measured", "Section", "measure_orbits"]
@@ -117,29 +116,28 @@ class Section:
         self._momentum, self._energy = R * vT, table.energy(states)
         # Neither half would count a passage at exactly t = 0.
         z = np.where(z == 0, -np.copysign(1e-100 * R, vz), z)
-        both = np.transpose([[R, -vR, -vT, z, -vz], [R, vR, vT, z, vz]], (2, 0, 1))
-        self._walkers = Walkers(table, both.reshape(-1, 5), self._tolerance)
-        self._passages = np.empty((len(states), 0, at.EVENT_FIELDS))
+        both = np.repeat(np.transpose([R, vR, vT, z, vz]), 2, axis=0)
+        self._orbits = Passages(table, both, self._tolerance, np.tile([-1.0, 1.0], len(states)))
+        self._passages = np.empty((len(states), 0, PASSAGE_FIELDS))
 
     def keep(self, chosen: Any) -> None:
-        self._walkers.keep(np.repeat(chosen, 2))
+        self._orbits.keep(np.repeat(chosen, 2))
         self._momentum, self._energy = self._momentum[chosen], self._energy[chosen]
         self._passages = self._passages[chosen]
 
     def measure(self, count: int) -> Measured:
         """Step on to this many passages, and fit `curve` to them."""
         more = (count - self._passages.shape[1]) // 2
-        found = self._walkers.next_events(at.AT_PLANE, more, more * _ATTEMPTS_PER_PASSAGE)
-        found[::2, :, [at.TIME, at.ACTION, at.VX, at.VY, at.VZ]] *= -1
+        found = self._orbits.next(more, more * _ATTEMPTS_PER_PASSAGE)
         self._passages = np.concatenate([found[::2, ::-1], self._passages, found[1::2]], axis=1)
         self.curve = Curve(self._passages, self._momentum)
-        met = _widest(self._walkers.extremes().reshape(3, -1, 2))
+        met = _widest(self._orbits.extremes().reshape(3, -1, 2))
         *elements, error = _elements(self._table, self.curve, met[2])
         extremes = _widest(np.dstack([met, self._corners(error <= _REGULAR)]))
         error = np.maximum(error, _BOTH_WAYS * _CORNER * np.abs(extremes / met - 1).max(axis=0))
         regular = error <= _REGULAR
         # An orbit that left the potential's domain has not shown its extremes.
-        met[:, self._walkers.lost().reshape(-1, 2).any(axis=1)] = np.nan
+        met[:, self._orbits.lost().reshape(-1, 2).any(axis=1)] = np.nan
         extremes = np.where(regular, extremes, met)
         return Measured._make([*elements, *extremes, np.where(regular, error, IRREGULAR)])
 
@@ -166,9 +164,9 @@ class Section:
         ends = np.array([0.0, np.pi, 0.0, np.pi]) - self.curve.slopes[0, :, None] * [0, 0, 0.5, 0.5]
         starts = self.passage_at(np.where(wanted[:, None], ends, np.nan))[0].reshape(-1, 6)
         extremes, usable = np.full((3, len(starts)), np.nan), np.isfinite(starts.sum(axis=1))
-        walkers = Walkers(self._table, starts[usable], self._tolerance)
-        walkers.next_events(at.AT_PLANE, 1, _ATTEMPTS_PER_PASSAGE)
-        extremes[:, usable] = walkers.extremes()
+        arcs = Passages(self._table, starts[usable], self._tolerance)
+        arcs.next(1, _ATTEMPTS_PER_PASSAGE)
+        extremes[:, usable] = arcs.extremes()
         return extremes.reshape(3, -1, 4)
 
 

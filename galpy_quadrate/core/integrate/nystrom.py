@@ -1,4 +1,4 @@
-"""The Runge-Kutta-Nystrom pair RKN8(6)9FM, for x'' = a(x).
+"""The Runge-Kutta-Nystrom pair RKN8(6)9FM, for x'' = a(t, x).
 
 From Dormand, El-Mikkawy & Prince (1987), IMA J. Numer. Anal. 7, 423. Its last stage is at the
 step's end and so is the next step's first: a step of the eighth order costs eight forces.

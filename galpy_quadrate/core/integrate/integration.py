@@ -1,0 +1,99 @@
+"""Orbits under way in a field: drives the stepping kernels from Python, a short while at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from ..blocks import stop_if_abandoned
+from ..field.acceleration import Field
+from ..field.lookup import LEAST_R2
+from ..jit import Array
+from ..vector.records import allocate_records
+from . import layout as at
+from .coordinates import cartesian
+from .outcomes import Outcome
+
+__all__ = ["Integration"]
+
+# Steps of all eight lanes between two looks at Ctrl-C: some 30 ms.
+_BUDGET = 20_000
+
+
+class Integration:
+    """States (R, vR, vT, z, vz, phi) at their `start` times, each going in its `direction` of time.
+
+    `tolerance` bounds the sixth-order estimate of each step's error; the eighth-order step itself
+    is some thousand times better. An orbit escapes on its way out beyond its `escape_radius`.
+    `tallies` has a row for each orbit, with the first values of what its task keeps up.
+    """
+
+    def __init__(
+        self,
+        field: Field,
+        states: Array,
+        tolerance: float,
+        start: Any = 0.0,
+        direction: Any = 1.0,
+        escape_radius: Any = np.inf,
+        tallies: Array | None = None,
+    ) -> None:
+        self._field, self._tolerance = field, float(tolerance)
+        tallies = np.empty((len(states), 0)) if tallies is None else tallies
+        if tallies.shape[1] > at.MOST_TALLIES:
+            raise ValueError(f"A task can keep at most {at.MOST_TALLIES} tallies.")
+        self._rows = rows = np.zeros((len(states), at.TALLIES + tallies.shape[1]))
+        with np.errstate(all="ignore"):
+            rows[:, at.X : at.VX], rows[:, at.VX : at.STATE_FIELDS] = cartesian(states)
+            R, vR, vT, z, vz = states.T[:5]
+            speed2, here = vR * vR + vT * vT + vz * vz, field.table.field(R, z)
+            rate2 = np.maximum(np.abs(here.radial), np.abs(here.vertical))
+            # Where there is no force yet, any finite step will find that out.
+            step = 0.1 / np.sqrt(np.fmax(rate2 + speed2 / (R * R + z * z + LEAST_R2), 1e-30))
+            rows[:, at.ENERGY] = here.potential + speed2 / 2
+        rows[:, at.NEXT_STEP] = rows[:, at.LONGEST_STEP] = step
+        rows[:, at.TIME], rows[:, at.DIRECTION] = start, direction
+        rows[:, at.ESCAPE_R2], rows[:, at.TALLIES :] = np.square(escape_radius), tallies
+        rows[~np.isfinite(self.states).all(axis=1), at.OUTCOME] = Outcome.INVALID_START
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def states(self) -> Array:
+        """The time, position and velocity at the end of each orbit's last step."""
+        return self._rows[:, : at.STATE_FIELDS]
+
+    @property
+    def tallies(self) -> Array:
+        """A view, through which they can also be set between runs."""
+        return self._rows[:, at.TALLIES :]
+
+    @property
+    def outcomes(self) -> Any:
+        """How each orbit's last run ended, as integers that are values of `Outcome`."""
+        return self._rows[:, at.OUTCOME].astype(np.int8)
+
+    def keep(self, chosen: Any) -> None:
+        """Forget the other orbits."""
+        self._rows = self._rows[chosen]
+
+    def run(self, task: Any, arguments: Any, attempts: Any, until: Any = None) -> None:
+        """Go on until the task is finished with each orbit, or up to the time `until`.
+
+        Each orbit may attempt so many steps, and one with none stays as it is. So does one that has
+        failed for any reason but too many steps.
+        """
+        rows, table, memory = self._rows, self._field.table, allocate_records(at.Step)
+        outcome, direction = rows[:, at.OUTCOME], rows[:, at.DIRECTION]
+        rows[:, at.FOUND], rows[:, at.ATTEMPTS] = 0, attempts
+        rows[:, at.UNTIL] = direction * np.inf if until is None else until
+        able = (outcome == Outcome.FINISHED) | (outcome == Outcome.TOO_MANY_STEPS)
+        ahead = direction * rows[:, at.UNTIL] > direction * rows[:, at.TIME]
+        outcome[able & ahead & (rows[:, at.ATTEMPTS] > 0)] = at.RUNNING
+        while len(todo := np.flatnonzero(outcome == at.RUNNING)):
+            stop_if_abandoned()
+            before = table.sampled()
+            task(self._field.arrays, rows, todo, arguments, self._tolerance, _BUDGET, memory)
+            stopped = todo[outcome[todo] == Outcome.NO_FORCE]
+            if len(stopped := stopped[rows[stopped, at.UNSAMPLED_R2] >= 0]):
+                outcome[stopped[table.extend(rows[stopped, at.UNSAMPLED_R2], before)]] = at.RUNNING

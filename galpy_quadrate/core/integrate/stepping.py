@@ -1,0 +1,238 @@
+"""The loop that steps orbits through a field, and shows each accepted step to a task.
+
+The steps are those of `nystrom`. Each orbit chooses its own, whatever its task and its neighbours
+are, and a lane whose orbit has ended takes the next one.
+
+A task is a function `(field, step, accepted, arguments) -> finished` under the decorator `task`.
+`step` is a `layout.Step`, `accepted` marks the lanes whose step stands, `arguments` is whatever
+was given to `Integration.run`, and the result marks the orbits that need no more steps.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..field.acceleration import FieldArrays, acceleration, crossing_time2
+from ..field.lookup import LEAST_R2
+from ..jit import Array, helper, inlined, kernel
+from ..vector.elementary import clipped
+from ..vector.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    count,
+    first,
+    gather,
+    lane,
+    larger,
+    smaller,
+    spread,
+    sqrt,
+    where,
+)
+from ..vector.records import Rows, viewer
+from . import nystrom
+from .layout import (
+    ATTEMPTS,
+    AX,
+    AY,
+    AZ,
+    DIRECTION,
+    ENERGY,
+    ESCAPE_R2,
+    LONGEST_STEP,
+    NEXT_STEP,
+    OUTCOME,
+    POTENTIAL,
+    RUNNING,
+    STAGE_FIELDS,
+    STATE_FIELDS,
+    TIME,
+    UNSAMPLED_R2,
+    UNTIL,
+    VX,
+    VZ,
+    Step,
+    X,
+    Y,
+    Z,
+)
+from .nystrom import STAGES
+from .outcomes import Outcome
+
+__all__ = ["dot", "save", "task", "weighted"]
+
+# A step aims at this share of the longest that would pass, grows or shrinks within the first range,
+# and follows the trend of that longest within the second. They are near the fewest attempts for
+# disc, halo and stream stars; the trend saves a sixth on orbits that plunge through a disc.
+_SAFETY, _GROWTH, _TREND = 0.8, (0.2, 3.0), (0.4, 1.3)
+# No step covers more than this share of the way to a centre, so that none leaps over one unseen.
+_APPROACH = 0.7
+# Restoring the energy changes the speed by dE / v^2, which has no bound where an orbit comes to
+# rest. This share of |x . a| is added to v^2; benchmarks/projection.py compares other values.
+_SOFTENING = 0.03
+
+_LAST_STAGE = (STAGES - 1) * STAGE_FIELDS
+_FINISHED, _ESCAPED = float(Outcome.FINISHED), float(Outcome.ESCAPED)
+_NO_FORCE, _HIT_A_CENTRE = float(Outcome.NO_FORCE), float(Outcome.HIT_A_CENTRE)
+_TOO_MANY_STEPS = float(Outcome.TOO_MANY_STEPS)
+
+_step_in = viewer(Step)
+
+
+def task(after_step: Callable[..., Mask]) -> Any:
+    """Make the kernel that integrates with this task attached, for `Integration.run`."""
+    attached = inlined(after_step)
+
+    def integrate(
+        field: FieldArrays,
+        orbits: Array,
+        todo: Any,
+        arguments: Any,
+        tolerance: float,
+        budget: int,
+        memory: Array,
+    ) -> None:
+        """Advance the orbits listed in `todo`, by at most `budget` steps of all eight lanes."""
+        step, started = _step_in(memory, 0), 0
+        step.index = -1.0
+        for remaining in range(budget - 1, -1, -1):
+            refilled = started < len(todo) and first(step.index < 0.0) < WIDTH
+            if refilled:
+                started = _refill(step, orbits, todo, started)
+            active = step.index >= 0.0
+            if first(active) == WIDTH:
+                return
+            excess = _attempt(field, step, 0 if refilled else 1) * (1 / tolerance)
+            _restore_energy(field.moving, step)
+            accepted = active & (excess <= 1.0)
+            finished = attached(field, step, accepted, arguments)
+            ended = _advance(step, accepted, excess, finished)
+            leaving = active & (ended | (spread(remaining) == 0.0))
+            if first(leaving) < WIDTH:
+                save(step.start, leaving, step.index, orbits)
+                step.index = where(leaving, -1.0, step.index)
+
+    return kernel(integrate, known_as=after_step)
+
+
+@helper
+def _refill(step: Step, orbits: Array, todo: Any, started: int) -> int:
+    """Give the idle lanes the next orbits. Returns how many have been started."""
+    idle = step.index < 0.0
+    for n in range(WIDTH):
+        if lane(step.index, n) < 0 and started < len(todo):
+            step.index, started = where(count() == n, todo[started], step.index), started + 1
+    row = where(step.index < 0.0, todo[0], step.index) * orbits.shape[1]
+    for n in range(orbits.shape[1]):
+        step.start[n] = where(idle, gather(orbits, row + n), step.start[n])
+    return started
+
+
+@helper
+def save(values: Rows, chosen: Mask, rows: Lanes, out: Array) -> None:
+    """Copy the chosen lanes to these rows of a two-dimensional array."""
+    n = first(chosen)
+    while n < WIDTH:
+        row = int(lane(rows, n))
+        for column in range(out.shape[1]):
+            out[row, column] = lane(values[column], n)
+        n = first(chosen & (count() > n))
+
+
+@inlined
+def dot(a: Rows, b: Rows) -> Lanes:
+    """Of the first three rows of each."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def weighted(values: Rows, weights: Array, used: int) -> tuple[Lanes, Lanes, Lanes]:
+    """A vector that is kept for each stage, STAGE_FIELDS apart, summed over the first few."""
+    x = y = z = spread(0.0)
+    for n in range(used):
+        weight, row = spread(weights[n]), values[STAGE_FIELDS * n :]
+        x, y, z = x + weight * row[0], y + weight * row[1], z + weight * row[2]
+    return x, y, z
+
+
+@helper
+def _attempt(field: FieldArrays, step: Step, first_stage: int) -> Lanes:
+    """Fill the step. Returns its relative error, with z judged against its own amplitude."""
+    start, end, pulls = step.start, step.end, step.stages[AX:]
+    crossing2 = crossing_time2(field, start[TIME], start[X:], start[VX:])
+    size = smaller(start[NEXT_STEP], _APPROACH * sqrt(crossing2))
+    last = abs(start[UNTIL] - start[TIME]) <= size
+    h = where(last, start[UNTIL] - start[TIME], size * start[DIRECTION])
+    end[TIME] = where(last, start[UNTIL], start[TIME] + h)
+    step.length, step.has_series, h2 = h, 0.0, h * h
+
+    unsampled = spread(math.nan)
+    for n in range(first_stage, STAGES):
+        lapse, stage = h * nystrom.NODES[n], step.stages[STAGE_FIELDS * n :]
+        bend = weighted(pulls, nystrom.TO_POSITION[n], n)
+        x = start[X] + (lapse * start[VX] + h2 * bend[0])
+        y = start[Y] + (lapse * start[VX + 1] + h2 * bend[1])
+        z = start[Z] + (lapse * start[VZ] + h2 * bend[2])
+        t = end[TIME] if n == STAGES - 1 else start[TIME] + lapse
+        stage[TIME], stage[X], stage[Y], stage[Z] = t, x, y, z
+        stage[AX], stage[AY], stage[AZ], potential = acceleration(field, t, x, y, z)
+        stage[POTENTIAL] = potential
+        known = (potential == potential) | (unsampled == unsampled)
+        unsampled = where(known, unsampled, x * x + y * y + z * z)
+    start[UNSAMPLED_R2] = unsampled
+    change = weighted(pulls, nystrom.TO_VELOCITY, STAGES)
+    for axis in range(3):
+        end[X + axis] = step.stages[_LAST_STAGE + X + axis]
+        end[VX + axis] = start[VX + axis] + h * change[axis]
+
+    r2 = larger(dot(end[X:], end[X:]), LEAST_R2)
+    height2 = start[Z] * start[Z] + end[Z] * end[Z] + 4.0 * (h * start[VZ]) * (h * start[VZ])
+    x, y, z = weighted(pulls, nystrom.TO_POSITION_ERROR, STAGES)
+    vx, vy, vz = weighted(pulls, nystrom.TO_VELOCITY_ERROR, STAGES)
+    # An error in velocity grows into one in position over some three steps.
+    across, upward = x * x + y * y + 9.0 * (vx * vx + vy * vy), z * z + 9.0 * (vz * vz)
+    return h2 * sqrt(across / r2 + upward / larger(height2, 1e-300))
+
+
+@inlined
+def _restore_energy(moving: Any, step: Step) -> None:
+    """In a static field, this keeps the phase's error from growing as the square of the time."""
+    if moving is None:
+        end, last = step.end, step.stages[_LAST_STAGE:]
+        speed2, virial = dot(end[VX:], end[VX:]), abs(dot(last[AX:], end[X:]))
+        surplus = 0.5 * speed2 + (last[POTENTIAL] - step.start[ENERGY])
+        share = surplus / (speed2 + _SOFTENING * virial)
+        for n in range(VX, VZ + 1):
+            end[n] *= where(abs(share) < 1e-4, 1.0 - share, 1.0)
+
+
+@helper
+def _advance(step: Step, accepted: Mask, excess: Lanes, finished: Mask) -> Mask:
+    """Move on where the step stands, and choose the next. Returns which orbits have an outcome."""
+    orbit, size, defined = step.start, abs(step.length), excess == excess
+    outside = dot(orbit[X:], orbit[X:]) >= LEAST_R2
+    for n in range(STATE_FIELDS):
+        orbit[n] = where(accepted, step.end[n], orbit[n])
+    for n in range(STAGE_FIELDS):
+        step.stages[n] = where(accepted, step.stages[_LAST_STAGE + n], step.stages[n])
+
+    room = 1.0 / sqrt(sqrt(sqrt(larger(excess, 1e-30))))  # finite, for the trend's sake
+    trend = where(accepted, clipped(room * size / orbit[LONGEST_STEP], *_TREND), 1.0)
+    arrived = orbit[TIME] == orbit[UNTIL]
+    orbit[LONGEST_STEP] = where(accepted & ~arrived, room * size, orbit[LONGEST_STEP])
+    growth = clipped(_SAFETY * room * trend, *_GROWTH)
+    # A step that met an empty part of the table, or was cut short, says nothing about the next.
+    orbit[NEXT_STEP] = where(defined & ~arrived, size * growth, orbit[NEXT_STEP])
+    orbit[ATTEMPTS] -= where(defined, 1.0, 0.0)
+
+    # The table's innermost force is harmonic, which will not do for an orbit that it would turn.
+    r2, virial = dot(orbit[X:], orbit[X:]), abs(dot(step.stages[AX:], orbit[X:]))
+    hit = outside & (r2 < LEAST_R2) & (virial > 0.1 * dot(orbit[VX:], orbit[VX:]))
+    hit = hit | (size < 1e-15 * abs(orbit[TIME]))
+    escaped = (r2 > orbit[ESCAPE_R2]) & (dot(orbit[X:], orbit[VX:]) * orbit[DIRECTION] > 0.0)
+    outcome = where(orbit[ATTEMPTS] <= 0.0, _TOO_MANY_STEPS, RUNNING)
+    outcome = where(escaped, _ESCAPED, where(hit, _HIT_A_CENTRE, outcome))
+    outcome = where(defined, outcome, _NO_FORCE)
+    orbit[OUTCOME] = where(finished | arrived, _FINISHED, outcome)
+    return orbit[OUTCOME] > RUNNING
