@@ -5,15 +5,16 @@ functions here, so a new kind of force is a new member of `FieldArrays` and a ne
 member that is None is known to be so when a kernel is compiled, and costs it nothing.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..jit import Array, inlined
-from ..vector.lanes import Lanes, larger, spread
+from ..jit import Array, helper, inlined
+from ..vector.lanes import Lanes, larger, smaller, spread, sqrt
 from ..vector.records import Rows
 from .lookup import LEAST_R2, field_at
+from .moving import STILL, Moving, moving_acceleration, passage_time, sphere_state
 from .table import MeridionalTable
 
-__all__ = ["Field", "FieldArrays", "acceleration", "centre_at", "crossing_time2"]
+__all__ = ["Field", "FieldArrays", "acceleration", "centre_at", "crossing_time"]
 
 
 class FieldArrays(NamedTuple):
@@ -25,7 +26,7 @@ class Field(NamedTuple):
     """The host's table, and the spheres that move through it and the frame's fall, if any."""
 
     table: MeridionalTable
-    moving: Any = None
+    moving: Moving = STILL
 
     @property
     def arrays(self) -> FieldArrays:
@@ -38,18 +39,39 @@ def acceleration(
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Its three components, and the host's potential, which is NaN where the table is empty."""
     potential, radial, vertical = field_at(field.cells, x * x + y * y, z * z)
-    return -radial * x, -radial * y, -vertical * z, potential
+    ax, ay, az = _with_moving(field.moving, t, x, y, z, (-radial * x, -radial * y, -vertical * z))
+    return ax, ay, az, potential
 
 
 @inlined
-def crossing_time2(field: FieldArrays, t: Lanes, x: Rows, v: Rows) -> Lanes:
-    """The square of the least time in which an orbit could reach the centre, or any sphere."""
+def _with_moving(
+    moving: Array | None, t: Lanes, x: Lanes, y: Lanes, z: Lanes, host: tuple[Lanes, ...]
+) -> tuple[Lanes, ...]:
+    if moving is None:
+        return host
+    ax, ay, az = moving_acceleration(moving, t, x, y, z)
+    return host[0] + ax, host[1] + ay, host[2] + az
+
+
+@inlined
+def crossing_time(moving: Array | None, t: Lanes, x: Rows, v: Rows) -> Lanes:
+    """The least time in which an orbit could reach the centre, or any sphere."""
     r2 = larger(x[0] * x[0] + x[1] * x[1] + x[2] * x[2], LEAST_R2)
-    return r2 / (v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
+    time = sqrt(r2 / (v[0] * v[0] + v[1] * v[1] + v[2] * v[2]))
+    if moving is None:
+        return time
+    return smaller(time, passage_time(moving, t, x[0], x[1], x[2], v[0], v[1], v[2]))
 
 
 @inlined
 def centre_at(moving: Array | None, sphere: int, t: Lanes) -> tuple[Lanes, ...]:
     """The position and velocity of a sphere, or of the host's centre for a negative index."""
     zero = spread(0.0)
-    return zero, zero, zero, zero, zero, zero
+    if moving is None:
+        return zero, zero, zero, zero, zero, zero
+    return _sphere_state(moving, sphere, t) if sphere >= 0 else (zero, zero, zero, zero, zero, zero)
+
+
+@helper
+def _sphere_state(moving: Array, sphere: int, t: Lanes) -> tuple[Lanes, ...]:
+    return sphere_state(moving, sphere, t)

@@ -50,7 +50,7 @@ def interpolate(step: Step, s: Lanes) -> None:
 
 @inlined
 def integral_over(step: Step, values: Rows, stride: int) -> Lanes:
-    """The integral in time, over the step, of what has the value `values[n * stride]` at stage n."""
+    """The integral in time, over the step, of what is `values[n * stride]` at stage n."""
     total = spread(0.0)
     for n in range(STAGES):
         total += nystrom.TO_VELOCITY[n] * values[n * stride]

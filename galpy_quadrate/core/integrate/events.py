@@ -61,7 +61,7 @@ def follow(
 
     The times may be in any order, on either side of `start`. In a static field no state depends on
     which other times are asked for. Otherwise the last step ends at the furthest, beyond which the
-    field may not be known. Another `task` like `_record_times` can record `tallies` with each state.
+    field may not be known. A `task` like `_record_times` can record `tallies` with each state.
     """
     size, count = times.shape
     start, attempts = start + np.zeros(size), attempts + np.zeros(size)

@@ -90,6 +90,10 @@ class Integration:
         able = (outcome == Outcome.FINISHED) | (outcome == Outcome.TOO_MANY_STEPS)
         ahead = direction * rows[:, at.UNTIL] > direction * rows[:, at.TIME]
         outcome[able & ahead & (rows[:, at.ATTEMPTS] > 0)] = at.RUNNING
+        earliest, latest = self._field.moving.span
+        ends = rows[:, [at.TIME, at.UNTIL]]
+        beyond = (ends.min(axis=1) < earliest) | (ends.max(axis=1) > latest)
+        outcome[beyond & (outcome == at.RUNNING)] = Outcome.OUT_OF_TIME_RANGE
         while len(todo := np.flatnonzero(outcome == at.RUNNING)):
             stop_if_abandoned()
             before = table.sampled()

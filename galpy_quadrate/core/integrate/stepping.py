@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..field.acceleration import FieldArrays, acceleration, crossing_time2
+from ..field.acceleration import FieldArrays, acceleration, crossing_time
 from ..field.lookup import LEAST_R2
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import clipped
@@ -160,8 +160,8 @@ def weighted(values: Rows, weights: Array, used: int) -> tuple[Lanes, Lanes, Lan
 def _attempt(field: FieldArrays, step: Step, first_stage: int) -> Lanes:
     """Fill the step. Returns its relative error, with z judged against its own amplitude."""
     start, end, pulls = step.start, step.end, step.stages[AX:]
-    crossing2 = crossing_time2(field, start[TIME], start[X:], start[VX:])
-    size = smaller(start[NEXT_STEP], _APPROACH * sqrt(crossing2))
+    crossing = crossing_time(field.moving, start[TIME], start[X:], start[VX:])
+    size = smaller(start[NEXT_STEP], _APPROACH * crossing)
     last = abs(start[UNTIL] - start[TIME]) <= size
     h = where(last, start[UNTIL] - start[TIME], size * start[DIRECTION])
     end[TIME] = where(last, start[UNTIL], start[TIME] + h)
