@@ -44,6 +44,7 @@ def read_catalog(
     *,
     table_name: str | int | None = None,
     trust: Sequence[str] = (),
+    equinox: str | None = None,
     progress: bool = True,
 ) -> QTable:
     """A table of objects with positions, distances, proper motions, velocities and errors.
@@ -62,6 +63,9 @@ def read_catalog(
         has the columns.
     trust : list of str, optional
         Quantities whose values are taken although they look absurd or like codes for "missing".
+    equinox : str, optional
+        Of ra, dec and their proper motions, such as "B1950", "J1975" or "ICRS", in place of what
+        the table declares. They are converted to the ICRS.
     progress : bool, optional
         Whether a long read shows its progress on a terminal.
 
@@ -90,10 +94,18 @@ def read_catalog(
     if isinstance(source, Orbit):
         raise TypeError("an Orbit is no catalogue; use QuadratedOrbit(orbit, pot).to_table()")
     if (names := _names(source)) is not None:
-        if columns or units or table_name is not None:
+        if columns or units or table_name is not None or equinox is not None:
             raise ValueError("columns and units describe a table, and do not apply to names")
         source, trust = bundled_table(names), list(FIELDS)
-    reader = Reader(source, columns, units, table_name=table_name, trust=trust, progress=progress)
+    reader = Reader(
+        source,
+        columns,
+        units,
+        table_name=table_name,
+        trust=trust,
+        equinox=equinox,
+        progress=progress,
+    )
     catalog = _read(reader)
     if names is not None:
         references = dict.fromkeys(";".join(source["reference"]).split(";"))
@@ -219,7 +231,8 @@ def _reject_absurd_motion(catalog: QTable, reader: Reader) -> None:
     errors = [catalog[f"{f}_em"].value for f in motions if f"{f}_em" in catalog.colnames]
     least = np.hypot(east, north) - 3 * np.nan_to_num(np.sum(errors, axis=0))
     speed = (u.au / u.yr).to(u.km / u.s) * least * to_distance(form, catalog[form].value)
-    coded = (east == north) & np.isin(np.abs(east).round(5), _SHORT_CODES)
+    first, second = map(reader.as_written, motions)
+    coded = (first == second) & np.isin(np.abs(first).round(5), _SHORT_CODES)
     keep = f"if it is real, give --trust {motions[0]} (in Python, trust=)"
     reader.reject_others(coded, f"the proper motion is a code for a missing value; {keep}")
     reader.reject_others(

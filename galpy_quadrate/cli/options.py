@@ -95,12 +95,16 @@ def add_shared(command: Any, potential: str, written: str, drawn: str) -> None:
     add("--flattened", action="store_true", help=text)
     add("--output", "-o", **file, help=f"write {written}: .ecsv, .csv or .fits")
     add("--plot", **file, help=f"draw {drawn}: .png, .pdf or .svg")
-    table = command.add_argument_group("reading the table (all but --table may be repeated)")
+    table = command.add_argument_group(
+        "reading the table (--column, --unit and --trust may be repeated)"
+    )
     add_pairs(table, "--column", "QUANTITY=HEADING", "or colN; no heading ignores the quantity")
     add_pairs(table, "--unit", "QUANTITY=UNIT", "the unit of a quantity or a heading")
     table.add_argument("--table", metavar="NAME|N", help="which of a file's tables to read")
     text = "take its values although they look absurd, constant or like codes"
     table.add_argument("--trust", action="append", default=[], metavar="QUANTITY", help=text)
+    text = "of ra and dec, in place of what the table declares"
+    table.add_argument("--equinox", metavar="B1950|J1975|ICRS", help=text)
     sun = command.add_argument_group("the Sun (default: as in galpy, or in a published model)")
     sun.add_argument("--ro", metavar="KPC", help="its distance from the Galaxy's axis")
     sun.add_argument("--vo", metavar="KM/S", help="the circular speed there")

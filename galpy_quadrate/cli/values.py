@@ -57,7 +57,8 @@ def amounts(pairs: Iterable[tuple[str, str]], option: str) -> dict[str, Any]:
 
 def table_options(options: argparse.Namespace) -> dict[str, Any]:
     columns, units = unique(options.column, "--column"), unique(options.unit, "--unit")
-    return {"columns": columns, "units": units, "table_name": options.table, "trust": options.trust}
+    given = {"table_name": options.table, "trust": options.trust, "equinox": options.equinox}
+    return {"columns": columns, "units": units, **given}
 
 
 def observer(options: argparse.Namespace) -> Observer:

@@ -7,17 +7,19 @@ import io
 import json
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
-from astropy.coordinates import SkyCoord
+from astropy import units as u
+from astropy.coordinates import FK4NoETerms, SkyCoord
 from astropy.io import ascii as astropy_ascii
 from astropy.io import fits, votable
 from astropy.table import Column, MaskedColumn, Table
 
 from .cells import Numbers, RawTable, decimal_mark, to_label, to_numbers
+from .declarations import keyword_lines
 from .request import Request
 
 # Each format by what its files begin with.
@@ -37,6 +39,7 @@ TEXT_FORMATS = {
     "tdat": r"(?im)^<HEADER>\s*$",
     "daophot": r"\A#K ",
 }
+_FITS_FRAME = ("RADESYS", "RADECSYS", "COORDSYS", "EQUINOX", "EPOCH")
 
 
 def load_with_astropy(
@@ -62,17 +65,12 @@ def _tables(content: Any, form: str) -> Iterator[tuple[str, Any]]:
     read_text = partial(astropy_ascii.read, content, format=form, guess=False)
     match form:
         case "fits":
-            for hdu in fits.open(content, memmap=False):
+            hdus = fits.open(content, memmap=False)
+            for hdu in hdus:
                 if isinstance(hdu, fits.BinTableHDU | fits.TableHDU):
-                    yield hdu.name, _from_fits(hdu)
+                    yield hdu.name, _from_fits(hdu, hdus[0].header)
         case "votable":
-            text = "\n".join(content)
-            if re.search(r"<(\w+:)?STREAM[^>]*href", text):
-                raise ValueError("it only links to its data; save it with the data inside")
-            declaration = r"\A\s*<\?xml[^>]*>"  # it may name the encoding that has just been undone
-            text = re.sub(declaration, '<?xml version="1.0" encoding="utf-8"?>', text)
-            for table in votable.parse(io.BytesIO(text.encode())).iter_tables():
-                yield table.name or "", table.to_table(use_names_over_ids=True)
+            yield from _from_votable("\n".join(content))
         case "hdf5":
             yield from _from_hdf5(content)
         case "parquet":
@@ -87,19 +85,114 @@ def _tables(content: Any, form: str) -> Iterator[tuple[str, Any]]:
             yield "", _from_json(content.read())
         case "ecsv":  # the Gaia archive writes null
             yield "", read_text(fill_values=[("", "0"), ("null", "0")])
-        case _:  # as an integer, a declination of -00 would lose its sign
-            content[:200] = [re.sub(r"I(?=\d +deg +DEd )", "F", line) for line in content[:200]]
+        case "mrt" | "ipac":
+            yield "", _from_described_text(content, form)
+        case _:
             yield "", read_text()
 
 
-def _from_fits(hdu: Any) -> Table:
-    table, header = Table.read(hdu), hdu.header
-    for n, name in enumerate(hdu.columns.names, start=1):
-        if isinstance(column := table.columns.get(name), Column):
-            column.meta.setdefault("ucd", header.get(f"TUCD{n}") or header.get(f"TBUCD{n}"))
-            remark = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
-            column.description = column.description or remark
+def _from_described_text(lines: list[str], form: str) -> Table:
+    """A CDS or an IPAC table. astropy knows a null only if it is written just as declared."""
+    kind = astropy_ascii.Mrt if form == "mrt" else astropy_ascii.Ipac
+    reader = astropy_ascii.get_reader(reader_cls=kind, fill_values=[("", "0")])
+    if form == "mrt":
+        end = max(n for n, line in enumerate(lines) if re.fullmatch(r"-{6,}\s*|={6,}\s*", line))
+        # As an integer, a declination of -00 would lose its sign.
+        lines[:end] = [re.sub(r"I(?=\d +deg +DEd )", "F", line) for line in lines[:end]]
+    table = reader.read(lines)
+    for code, _, *names in reader.data.fill_values:
+        for name in set(names) & set(table.colnames):
+            table[name].meta.setdefault("null", []).append(code)
+    if form == "mrt":
+        table.meta["comments"] = [x for x in lines[:end] if not re.match(r" *\d+[ -]", x)]
     return table
+
+
+def _from_votable(text: str) -> Iterator[tuple[str, Table]]:
+    if re.search(r"<(\w+:)?STREAM[^>]*href", text):
+        raise ValueError("it only links to its data; save it with the data inside")
+    declaration = r"\A\s*<\?xml[^>]*>"  # it may name the encoding that has just been undone
+    text = re.sub(declaration, '<?xml version="1.0" encoding="utf-8"?>', text)
+    file = votable.parse(io.BytesIO(text.encode()))
+    # From the text, since astropy passes over those in DEFINITIONS and after a table.
+    systems = {
+        found.get("id", ""): f"{found.get('system', '')} equinox {found.get('equinox', '')}"
+        for found in _attributes(text, "COOSYS")
+    }
+    said = [f"{x.get('name')} = {x.get('value')}" for x in _attributes(text, "INFO|PARAM")]
+    outside_fields = re.sub(r"(?s)<(\w+:)?FIELD\b[^>]*(?<!/)>.*?FIELD>", "", text)
+    said += re.findall(r"<(?:\w+:)?DESCRIPTION>([^<]*)", outside_fields)
+    for part in file.iter_tables():
+        table = part.to_table(use_names_over_ids=True)
+        groups = {group.ID: group.ref for group in part.iter_groups()}
+        through_groups = {
+            entry.ref: group.ref
+            for group in part.iter_groups()
+            for entry in group.entries
+            if isinstance(entry, votable.tree.FieldRef)
+        }
+        for field, column in zip(part.fields, table.itercols(), strict=True):
+            for ref in (field.ref, groups.get(field.ref), through_groups.get(field.ID)):
+                if ref in systems:
+                    column.meta["coosys"] = systems[ref]
+        table.meta |= {"coosys": list(systems.values()), "comments": said}
+        yield part.name or "", table
+
+
+def _attributes(text: str, tags: str) -> Iterator[dict[str, str]]:
+    for tag in re.finditer(rf"<(?:\w+:)?(?:{tags})\s([^>]*)>", text):
+        pairs = re.findall(r"""(\w+)\s*=\s*(["'])(.*?)\2""", tag[1], re.DOTALL)
+        yield {name.lower(): value for name, _, value in pairs}
+
+
+def _from_fits(hdu: Any, primary: Any) -> Table:
+    header, names = hdu.header, hdu.columns.names
+    stored = np.asarray(hdu.data)  # before scaling, which is how TNULL is stated
+    is_text = isinstance(hdu, fits.TableHDU)
+    table = (
+        Table(meta={"comments": list(header.get("COMMENT", []))}) if is_text else Table.read(hdu)
+    )
+    for n, (name, field) in enumerate(zip(names, stored.dtype.names or (), strict=True), start=1):
+        null = header.get(f"TNULL{n}")
+        if is_text:
+            table[name] = _fits_text_column(stored[field], header, n)
+        if not isinstance(column := table.columns.get(name), Column):
+            continue
+        if isinstance(null, int | float) and stored[field].dtype.kind in "iuf":
+            blank = stored[field] == np.array(null).astype(stored[field].dtype)
+            table[name] = MaskedColumn(column)
+            column = table[name]
+            column.mask = blank
+        column.meta.setdefault("ucd", header.get(f"TUCD{n}") or header.get(f"TBUCD{n}"))
+        remark = header.get(f"TCOMM{n}") or header.comments[f"TTYPE{n}"]
+        column.description = column.description or remark
+        for keyword, meaning in ((f"RADE{n}", "radesys"), (f"EQUI{n}", "equinox")):
+            column.meta.setdefault(meaning, header.get(keyword))
+    source = header if any(keyword in header for keyword in _FITS_FRAME) else primary
+    table.meta |= {keyword: source[keyword] for keyword in _FITS_FRAME if keyword in source}
+    if source.get("EPOCH") in (1900, 1950) and not table.meta.keys() & set(_FITS_FRAME[:-1]):
+        table.meta["EQUINOX"] = source["EPOCH"]  # its former name
+    return table
+
+
+def _fits_text_column(stored: Any, header: Any, n: int) -> MaskedColumn:
+    """Column `n` of an ASCII table, of which astropy reads blanks as 0 and fails on most nulls."""
+    cells = np.array([_text(cell).strip() for cell in stored], dtype=str)
+    null, form = str(header.get(f"TNULL{n}", "")).strip(), header[f"TFORM{n}"].strip()
+    values: Any = cells
+    blank = (cells == "") | (cells == null)
+    if not form.startswith("A"):
+        numbers, code = to_numbers(cells.tolist(), ".").values, to_numbers([null], ".").values[0]
+        blank |= numbers == code
+        # As in Fortran, a number written without a point has one before its last digits.
+        implied = (np.char.find(cells, ".") < 0) * int(form.partition(".")[2] or 0)
+        scale, zero = header.get(f"TSCAL{n}", 1), header.get(f"TZERO{n}", 0)
+        if (scale, zero) != (1, 0) or implied[~blank & np.isfinite(numbers)].any():
+            values = zero + scale * numbers / 10.0**implied
+    unit = header.get(f"TUNIT{n}")
+    return MaskedColumn(
+        values, mask=blank, unit=u.Unit(unit, parse_strict="silent") if unit else None
+    )
 
 
 def _from_hdf5(stream: IO[bytes]) -> Iterator[tuple[str, Any]]:
@@ -118,8 +211,10 @@ def _from_hdf5(stream: IO[bytes]) -> Iterator[tuple[str, Any]]:
             else:
                 group, _, name = path.rpartition("/")
                 unit = _text(item.attrs.get("unit", item.attrs.get("units", ""))) or None
-                groups.setdefault((group, len(item)), {})[name] = Column(item[:], unit=unit)
-        yield from ((group, columns) for (group, _), columns in groups.items())
+                column = Column(item[:], unit=unit, meta=dict(item.attrs))
+                groups.setdefault((group, len(item)), {})[name] = column
+        for (group, _), columns in groups.items():
+            yield group, Table(columns, meta={**file.attrs, **file[group or "/"].attrs}, copy=False)
 
 
 def _from_json(text: bytes) -> Table:
@@ -141,8 +236,12 @@ def load_table(table: Any, request: Request, name: str = "") -> RawTable:
     columns = [pair for heading, column in _columns(table) for pair in _flatten(heading, column)]
     places = np.arange(len(columns[0][1]) if columns else 0) + 1
     raw = RawTable([pair[0] for pair in columns], places=places, name=name)
+    keywords = table.attrs if hasattr(table, "reset_index") else getattr(table, "meta", None)
+    raw.remarks = list(keyword_lines(keywords)) if isinstance(keywords, Mapping) else []
     for index, (_, column) in enumerate(columns):
-        meta, description = column.info.meta or {}, column.info.description
+        meta = column.info.meta or {}
+        description = column.info.description or meta.get("description")
+        raw.declared[index] = list(keyword_lines(meta))
         if meta.get("ucd") or description:
             raw.about[index] = f"{meta.get('ucd') or ''} {description or ''}".lower()
         if unit := str(getattr(column, "unit", None) or ""):
@@ -194,8 +293,12 @@ def _flatten(name: str, column: Any) -> list[tuple[str, Any]]:
     """A column of sky coordinates as its ICRS components; any other column as it is."""
     if not isinstance(column, SkyCoord):
         return [(name, column)]
-    icrs = column.icrs
-    parts = [("ra", icrs.ra), ("dec", icrs.dec)]
+    position = icrs = column.icrs
+    if column.frame.name == "fk4" and "s" in column.data.differentials:
+        # astropy takes FK4's motions from a difference over one second, which is mostly rounding.
+        plain = FK4NoETerms(column.data, equinox=column.equinox, obstime=column.obstime)
+        icrs = SkyCoord(plain).icrs
+    parts = [("ra", position.ra), ("dec", position.dec)]
     if icrs.distance.unit.is_equivalent("kpc"):
         parts.append(("distance", icrs.distance))
     if "s" in column.data.differentials:
@@ -204,4 +307,4 @@ def _flatten(name: str, column: Any) -> list[tuple[str, Any]]:
             parts += [("pm_ra_cosdec", icrs.pm_ra_cosdec), ("pm_dec", icrs.pm_dec)]
         if len(given) != 2:
             parts.append(("radial_velocity", icrs.radial_velocity))
-    return parts
+    return [(part, Column(x.value, unit=x.unit, meta={"frame": "icrs"})) for part, x in parts]

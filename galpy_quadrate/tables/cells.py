@@ -53,6 +53,9 @@ class RawTable:
     numbers: dict[int, Numbers] = field(default_factory=dict)
     labels: dict[int, list[str]] = field(default_factory=dict)
     about: dict[int, str] = field(default_factory=dict)  # "<UCD> <description>", in lower case
+    # Keywords, as "key = value", and comments: of each column, and of the whole table.
+    declared: dict[int, list[str]] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
     unpacked: set[int] = field(default_factory=set)  # columns that others have replaced
     # Where a user finds each row: its line in a text file, otherwise its place in the table.
     places: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -65,8 +68,13 @@ class RawTable:
     def __post_init__(self) -> None:
         self.keys = [split_heading(heading)[0] for heading in self.headings]
 
-    def add(self, heading: str, key: str, numbers: Numbers, unit: str = "") -> None:
-        """Appends a column that was worked out from others."""
+    def add(
+        self, heading: str, key: str, numbers: Numbers, unit: str = "", parts: Sequence[int] = ()
+    ) -> None:
+        """Appends a column that was worked out from others. What describes `parts` describes it."""
+        if about := [self.about[part] for part in parts if part in self.about]:
+            self.about[len(self.keys)] = " " + " ".join(about)
+        self.declared[len(self.keys)] = [x for part in parts for x in self.declared.get(part, [])]
         self.numbers[len(self.keys)], self.units[len(self.keys)] = numbers, unit
         self.headings.append(heading)
         self.keys.append(key)

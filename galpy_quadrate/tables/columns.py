@@ -8,8 +8,11 @@ import numpy as np
 from astropy import units as u
 
 from .cells import Numbers, RawTable, is_number, sexagesimal
+from .equinox import Equinoxes
 from .fields import (
     ALTERNATIVES,
+    CENTRES,
+    EQUATORIAL,
     ERROR_PATTERNS,
     FIELDS,
     UNLABELLED_VELOCITIES,
@@ -27,12 +30,16 @@ MOST_OUTLIERS = 1 / 3
 _SLACK = {"deg": (0.05, 0), "kpc": (0, 0.3), "mag": (0.6, 0), "km / s": (10, 0.1)}
 _OTHER_SLACK = (0.5, 0.1)
 _OTHER_UCDS = re.compile(r"pos\.angdist|phys\.(angsize|size|abund)|meta\.(id|code)|phot\.mag[; ]")
+_NOT_GALACTIC = re.compile(r"super.?galactic|ecliptic|\becl_fk|old galactic|\b[lb]\^?i\b")
 
 
 class Columns:
     """The columns of a table by what they hold. Columns are known by their positions."""
 
-    def __init__(self, raw: RawTable, choices: ColumnChoices, units: UnitChoices) -> None:
+    def __init__(
+        self, raw: RawTable, choices: ColumnChoices, units: UnitChoices, equinox: Any = None
+    ) -> None:
+        self.equinoxes = Equinoxes(raw, equinox)
         self.headings, self.keys, self.raw, self.choices = raw.headings, raw.keys, raw, choices
         self.chosen = {field: self.named(name) for field, name in choices.items() if name}
         self._units = {
@@ -69,13 +76,15 @@ class Columns:
             return self.chosen.get(field)
         if field == "name":
             return self._names()
-        if not (claims := self.claims(field)):
-            return self._described(field)
+        claims = self.claims(field)
+        if (described := self._described(field)) is not None or not claims:
+            return described
         tied = [column for column in claims if self.keys[column] == self.keys[claims[0]]]
         if field in ("l", "b"):  # L and B beside them are a luminosity and a magnitude
             tied = [column for column in tied if self.headings[column].islower()] or tied
         best = max(tied, key=lambda column: self._count(column, field))
-        if not all(self.agree(field, best, other) for other in tied if other != best):
+        rivals = (other for other in tied if other != best and self.comparable(field, best, other))
+        if not all(self.agree(field, best, other) for other in rivals):
             raise self._tie(tied, field)
         return best
 
@@ -129,6 +138,10 @@ class Columns:
         values, spec = self.read(column, field).values, FIELDS[field]
         coded = is_missing_code(self.numbers(column).values, self.unit(column, field)[0])
         return np.where((values >= spec.low) & (values <= spec.high) & ~coded, values, np.nan)
+
+    def comparable(self, field: str, first: int, second: int) -> bool:
+        """Whether two columns should hold the same numbers, which two equinoxes do not."""
+        return field not in EQUATORIAL or not self.equinoxes.differ(first, second)
 
     def agree(self, field: str, first: int, second: int) -> bool:
         """Whether two columns do, in most of the rows that both fill."""
@@ -213,7 +226,10 @@ class Columns:
         """
         column = self.of(field)
         synonyms = [s for s in FIELDS[field].spellings if len(s) > 2 and s not in self.keys]
-        return synonyms if column is None else [self.keys[column], *synonyms]
+        if column is None:
+            return synonyms
+        bare = re.sub(rf"({'|'.join(CENTRES)})$", "", self.keys[column])  # dm_err, for dm_median
+        return [self.keys[column], *[bare] * (bare not in self.keys), *synonyms]
 
     def stated_unit(self, column: int) -> str:
         return self.raw.units.get(column) or split_heading(self.headings[column])[1]
@@ -262,6 +278,9 @@ class Columns:
             return _misfit(unit, field)
         if origin == "assumed" and field != "distance_modulus" and _OTHER_UCDS.match(about):
             return f"has the UCD {about.split()[0]}"
+        said = " ".join([about, *self.raw.declared.get(column, [])]).lower()
+        if field in ("l", "b", "pml", "pmb") and (other := _NOT_GALACTIC.search(said)):
+            return f"is declared as {other[0]!r}, not as Galactic"
         elsewhere = re.search(r"galactoc|galactic cent|\b[gl]sr\b|standard of rest", about)
         if field in ("distance", "vlos") and elsewhere and not re.search("helio|bary|sun", about):
             return "is described as not heliocentric"
@@ -269,7 +288,9 @@ class Columns:
 
     def _described(self, field: str) -> int | None:
         """The one column whose UCD or description says so, if no heading offers the quantity."""
-        if field in self.choices or any(map(self.claims, alternatives(field))):
+        claims = (column for other in alternatives(field) for column in self.claims(other))
+        dated = re.compile(r"fk4|1[89]\d\d")  # such a heading is the last choice
+        if field in self.choices or not all(dated.search(self.keys[c]) for c in claims):
             return None
         found = [
             column

@@ -1,12 +1,13 @@
 """Makes one column of each quantity that a table spreads over several, or packs with another."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .cells import Numbers, RawTable, decimal_mark, plain_text, to_numbers
-from .fields import key, split_heading
+from .fields import CENTRES, key, split_heading
+from .header import shared_headings
 
 # The keys of neighbouring columns, as in a journal's RAh RAm RAs DE- DEd DEm DEs.
 _ANGLE_PARTS = {
@@ -22,14 +23,24 @@ _WITH_ERRORS = re.compile(
 )
 
 
-def part_roles(raw: RawTable) -> dict[int, str]:
+Role = Callable[[str], str | None]  # of a heading: "number", "label" or None
+
+
+def part_roles(raw: RawTable, role: Role) -> dict[int, str]:
     """How to load the columns that `unpack` needs."""
     roles = {column: "number" for parts in _angle_parts(raw).values() for column in parts}
     signs = [column for column, heading in enumerate(raw.headings) if _SIGN.fullmatch(heading)]
-    return roles | dict.fromkeys([*signs, *_pairs(raw)], "label")
+    roles |= {end: "number" for ends in _intervals(raw, role).values() for end in ends}
+    return roles | dict.fromkeys([*signs, *_pairs(raw), *_shared(raw, role)], "label")
 
 
-def unpack(raw: RawTable) -> None:
+def unpack(raw: RawTable, role: Role) -> None:
+    for column, headings in _shared(raw, role).items():
+        if column in raw.labels:
+            _split_shared(raw, column, headings)
+    for column, ends in _intervals(raw, role).items():
+        if raw.numbers.keys() >= {column, *ends}:
+            _errors_from_interval(raw, column, ends)
     for name, parts in _angle_parts(raw).items():
         if all(column in raw.numbers for column in parts):
             _join_angle(raw, name, parts)
@@ -62,7 +73,7 @@ def _join_angle(raw: RawTable, name: str, columns: Sequence[int]) -> None:
     raw.unpacked.update(columns)
     angle = Numbers(np.where(negative, -size, size))
     heading = " ".join(raw.headings[column] for column in columns)
-    raw.add(heading, name, angle, "deg" if name == "declination" else "hourangle")
+    raw.add(heading, name, angle, "deg" if name == "declination" else "hourangle", columns)
 
 
 def _pairs(raw: RawTable) -> dict[int, tuple[str, str]]:
@@ -90,7 +101,51 @@ def _split_pair(raw: RawTable, column: int, names: tuple[str, str]) -> None:
     heading = raw.headings[column]
     unit = (raw.units.get(column) or split_heading(heading)[1]) if names[0] == "pmra" else ""
     for name, cells, half in zip(names, zip(*halves, strict=True), ("1st", "2nd"), strict=True):
-        raw.add(f"{heading}, {half} half", name, to_numbers(cells, "."), unit or "-")
+        raw.add(f"{heading}, {half} half", name, to_numbers(cells, "."), unit or "-", [column])
+
+
+def _shared(raw: RawTable, role: Role) -> dict[int, list[str]]:
+    """The columns that hold several, with the headings of those."""
+    found = {column: shared_headings(text, role) for column, text in enumerate(raw.headings)}
+    return {column: words for column, words in found.items() if words and column not in _pairs(raw)}
+
+
+def _split_shared(raw: RawTable, column: int, headings: list[str]) -> None:
+    count, rows = len(headings), []
+    is_position = count == 2 and key(headings[0]).startswith("ra")
+    for cell in raw.labels.pop(column):
+        words = re.sub(r"(?<=\d)(?=[+-])", " ", plain_text(cell)).split()
+        if is_position and len(words) == 6:  # sexagesimal
+            words = [" ".join(words[:3]), " ".join(words[3:])]
+        # With a part left blank there is no telling whose the others are.
+        rows.append(words if len(words) == count else [cell and f"{cell} (shared)"] * count)
+    if all(row[0].endswith("(shared)") or not row[0] for row in rows):
+        return
+    units = raw.units.get(column, "").split()
+    units = units if len(units) == count else [" ".join(units)] * count
+    raw.unpacked.add(column)
+    for heading, cells, unit in zip(headings, zip(*rows, strict=True), units, strict=True):
+        raw.add(heading, split_heading(heading)[0], to_numbers(cells, "."), unit, [column])
+
+
+def _intervals(raw: RawTable, role: Role) -> dict[int, list[int]]:
+    """The columns that have their 16th and 84th percentiles beside them, as dist50 has dist16."""
+    places, found = {name: column for column, name in enumerate(raw.keys)}, {}
+    for name, column in places.items():
+        stem = re.sub(rf"({'|'.join(CENTRES)})$", "", name)
+        for mark in ("", "p", "q"):
+            ends = [places.get(f"{stem}{mark}{percent}", -1) for percent in (16, 84)]
+            if min(ends) >= 0 and role(raw.headings[column]) == "number":
+                found[column] = ends
+    return found
+
+
+def _errors_from_interval(raw: RawTable, column: int, ends: list[int]) -> None:
+    for side, sign, end in zip(("em", "ep"), (-1, 1), ends, strict=True):
+        errors = Numbers(sign * (raw.numbers[end].values - raw.numbers[column].values))
+        heading = f"{raw.headings[end]} less {raw.headings[column]}"
+        raw.add(heading, raw.keys[column] + side, errors, "-")
+        raw.unpacked.update([end, len(raw.keys) - 1])
 
 
 def _split_errors(raw: RawTable, column: int) -> None:

@@ -119,12 +119,17 @@ def _positions(columns: Columns) -> Iterator[Finding]:
     places, (ra, dec, lon, lat) = found
     both = np.isfinite(ra + dec + lon + lat)
     galactic = SkyCoord(lon[both], lat[both], unit="deg", frame="galactic").icrs
+    try:
+        equinox = columns.equinoxes.of(*places[:2])
+    except ValueError:  # said if the columns come to be used
+        return
     slack = _SKY_SLACK if np.any(lat[both] % 1) else 1.0
 
     def misses(ra_unit: Any, dec_unit: Any) -> Any:
         north = np.clip(dec_unit.to(u.deg, dec[both]), -90, 90)
         wrong = np.zeros(len(both), dtype=bool)
-        wrong[both] = SkyCoord(ra[both] * ra_unit, north * u.deg).separation(galactic).deg > slack
+        place = equinox.to_icrs(ra_unit.to(u.deg, ra[both]), north)
+        wrong[both] = SkyCoord(*place, unit="deg").separation(galactic).deg > slack
         return wrong
 
     wrong, most = misses(u.deg, u.deg), MOST_OUTLIERS * both.sum()

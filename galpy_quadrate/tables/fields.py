@@ -44,10 +44,23 @@ def _velocity(spellings: str, conventions: str) -> Field:
     return _field(KMS, spellings + _joined(nouns, conventions), _LIGHT, FASTEST)
 
 
-def _motion(spellings: str, axes: str = "") -> Field:
-    return _field(MASYR, spellings + _joined("pm mu propermotion", axes), absurd=2e4)
+def _motion(spellings: str, axes: str = "", last: str = "") -> Field:
+    return _field(MASYR, spellings + _joined("pm mu propermotion", axes) + last, absurd=2e4)
 
 
+def _dated(stems: str) -> str:
+    """Headings that name another equinox, such as RAB1950. They are the last choice."""
+    years = [f"{b}{year}" for year in (1950, 1900, 1875, 1855, 1975) for b in ("b", "")]
+    tags = ["fk5", "fk5j2000", "fk4", "fk4b1950", "j1975", "b19500", "19500", *years]
+    return "".join(f" {stem}{tag}" for tag in tags for stem in stems.split())
+
+
+def _summarised(stems: str) -> str:
+    """Headings for the centre of a posterior, such as dm_median."""
+    return "".join(f" {s}{word} {word}{s}" for word in CENTRES for s in stems.split())
+
+
+CENTRES = ("median", "med", "p50", "q50", "50", "mean", "mode", "best")
 _DISTANCE = "distance dist dhelio dhel dsun rsun d" + _joined(
     "distance dist d r", "heliocentric helio hel sun fromsun"
 )
@@ -58,11 +71,16 @@ FIELDS = {
         "star cluster galaxy dwarf target gaiadr3"
         + _joined("name id", "obj star cluster galaxy target dr3 gaia"),
     ),
-    "ra": _field(u.deg, "ra raicrs raj2000 radeg ra2000 rightascension alpha alphaj2000", 360),
+    "ra": _field(
+        u.deg,
+        "ra raicrs raj2000 radeg ra2000 rightascension alpha alphaj2000"
+        + _dated("ra radeg rightascension alpha"),
+        360,
+    ),
     "dec": _field(
         u.deg,
         "dec decicrs deicrs decj2000 dej2000 dedeg decdeg dec2000 de2000 decl declination de "
-        "delta deltaj2000",
+        "delta deltaj2000" + _dated("dec de dedeg decl declination delta"),
         90,
     ),
     "l": _field(u.deg, "glon l ll gall gallon galacticlongitude", 360),
@@ -71,23 +89,40 @@ FIELDS = {
     "b_ms": _field(u.deg, "bms mlat betams", 90),
     "lon": _field(u.deg, "lon phi1 longitude"),
     "lat": _field(u.deg, "lat phi2 latitude", 90),
-    "distance": replace(_field(u.kpc, _DISTANCE, absurd=FARTHEST), low=np.finfo(float).tiny),
-    "distance_modulus": _field(
-        u.mag, "distancemodulus distmod modulus dm dmod distmod0", 50, 5 * np.log10(100 * FARTHEST)
+    "distance": replace(
+        _field(u.kpc, _DISTANCE + _summarised("distance dist"), absurd=FARTHEST),
+        low=np.finfo(float).tiny,
     ),
-    "parallax": _field(u.mas, "parallax plx plxvalue varpi", absurd=900),
+    "distance_modulus": _field(
+        u.mag,
+        "distancemodulus distmod modulus dm dmod distmod0"
+        + _summarised("distancemodulus distmod modulus dm"),
+        50,
+        5 * np.log10(100 * FARTHEST),
+    ),
+    "parallax": _field(
+        u.mas, "parallax plx plxvalue varpi" + _summarised("parallax plx"), absurd=900
+    ),
     "pmra": _motion(
         "pmra pmracosdec pmracosde mura mualpha mualphacosdelta",
         "ra rastar racosdec alpha alphastar alphacosdelta",
+        _summarised("pmra") + " pmraj2000 pmra2000 pmraicrs" + _dated("pmra"),
     ),
-    "pmdec": _motion("pmdec pmde mudec mudelta", "dec delta"),
+    "pmdec": _motion(
+        "pmdec pmde mudec mudelta",
+        "dec delta",
+        _summarised("pmdec")
+        + " pmdecj2000 pmdej2000 pmdec2000 pmde2000 pmdecicrs pmdeicrs"
+        + _dated("pmdec pmde"),
+    ),
     "pml": _motion("pml pmlcosb pmll pmglon mul mulcosb"),
     "pmb": _motion("pmb pmbb pmglat mub"),
     "pmlon": _motion("pmlon pmloncoslat pmphi1cosphi2 pmphi1 muphi1 pm1"),
     "pmlat": _motion("pmlat pmphi2 muphi2 pm2"),
     "vlos": _velocity(
         "vlos vhelio vhel vh hrv rvhelio vlossystemic radialvelocity "
-        "vhelioavg rvzradvel rvz rvvalue dr2radialvelocity rvdr2",  # APOGEE, SIMBAD, Gaia EDR3
+        "vhelioavg rvzradvel rvz rvvalue dr2radialvelocity rvdr2"  # APOGEE, SIMBAD, Gaia EDR3
+        + _summarised("vlos vhelio"),
         "heliocentric helio hel barycentric bary",
     ),
     "vlsr": _velocity("vlsr vlsrk", "lsr"),
@@ -97,6 +132,7 @@ FIELDS = {
     "parallax_pmdec_corr": _field(u.one, "parallaxpmdeccorr plxpmdecor", 1),
 }
 DISTANCES = ("distance", "distance_modulus", "parallax")
+EQUATORIAL = ("ra", "dec", "pmra", "pmdec")
 VELOCITIES = ("vlos", "vlsr", "vgsr")
 # Fields that stand in for one another, with what the key of a column that holds one may contain.
 ALTERNATIVES = {
@@ -156,7 +192,9 @@ _UNIT_WORD = re.compile(
     r"[_\s/]+(kpc|pc|mpc|deg|rad|mas[_/ ]?yr|mas|km[_/ ]?s|mag)(?=$|[_\s])", re.IGNORECASE
 )
 # A frame or a convention, which is part of the name.
-_NOT_UNITS = re.compile(r"[jb]?(20\d\d|1950)\d?|icrs|lsr|gsr|hel(io(centric)?)?|sun")
+_NOT_UNITS = re.compile(
+    r"(fk[45]|eq|equinox)?[jb]?(1[89]|20)\d\d\d?|fk[45]|icrs|lsr|gsr|hel(io(centric)?)?|sun"
+)
 _UNIT_ALIASES = {
     **dict.fromkeys(("d", "deg", "degs", "degree", "degrees", "°", "d:m:s", "dms"), u.deg),
     **dict.fromkeys(("h", "hr", "hour", "hours", "h:m:s", "hms"), u.hourangle),

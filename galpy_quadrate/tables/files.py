@@ -60,7 +60,8 @@ def load_file(path: Path, request: Request, progress: bool) -> list[RawTable]:
             raise ValueError("this is a folder, a pipe or a device; give a table saved as a file")
         _check_size(path.stat().st_size)
         with _open(path) as stream, Progress("Reading", unit="lines", shown=progress) as stage:
-            tables = _load_stream(stream, _description(path), request, stage)
+            description, remarks = _description(path)
+            tables = _load_stream(stream, description, request, stage)
     except PermissionError as error:
         raise PermissionError(f"cannot read {title}: permission denied") from error
     except (EOFError, OSError, UnicodeError, lzma.LZMAError, zlib.error) as error:
@@ -72,6 +73,7 @@ def load_file(path: Path, request: Request, progress: bool) -> list[RawTable]:
         raise ValueError(f"{title}: {error}") from error
     for table in tables:
         table.title = title
+        table.remarks += remarks
     return tables
 
 
@@ -97,15 +99,15 @@ def _open(path: Path) -> IO[bytes]:
     return opener(path)
 
 
-def _description(path: Path) -> list[str]:
-    """The columns of a CDS data file, which stand in the ReadMe beside it."""
+def _description(path: Path) -> tuple[list[str], list[str]]:
+    """The columns of a CDS data file, which stand in the ReadMe beside it, and the prose there."""
     readme, name = path.with_name("ReadMe"), path.name.removesuffix(".gz")
     text = readme.read_text("latin-1") if name.endswith(".dat") and readme.is_file() else ""
     three_rulers = r"(?m)Byte-by-byte Description of files?:(.*)\n((?s:.*?)^-{9,} *\n){3}"
     for part in re.finditer(three_rulers, text):
         if any(fnmatch(name, pattern) for pattern in part[1].replace(",", " ").split()):
-            return part[0].splitlines()
-    return []
+            return part[0].splitlines(), re.sub(three_rulers, "", text).splitlines()
+    return [], []
 
 
 def _load_stream(
@@ -127,12 +129,17 @@ def _load_stream(
     if not opening.strip():
         raise ValueError("the file is empty")
     if markup.LATEX.search(opening):
-        tables = load_text(markup.latex_lines(chain(top, lines)), request)
+        top += lines
+        tables = load_text(markup.latex_lines(top), request)
+        for table in tables:
+            table.remarks += [line for line in top if "&" not in line]  # captions and notes
     elif markup.HTML.search(opening):
-        parts = markup.html_tables(chain(top, lines))
+        top += lines
+        parts = markup.html_tables(top)
         tables = [table for rows in parts for table in load_text(iter(rows), request)]
         for table in tables:
             table.place_word = "row"
+            table.remarks += markup.html_prose(top)
     elif form := next((f for f, sign in TEXT_FORMATS.items() if re.search(sign, opening)), ""):
         tables = load_with_astropy([*top, *lines], form, request)
     else:

@@ -81,6 +81,8 @@ def find_header(lines: Sequence[Line], role: Callable[[str], object]) -> Header 
         for delimiter in _DELIMITERS:
             headings = _headings(text, delimiter)
             known = sum(role(heading) is not None for heading in headings)
+            if delimiter == "|" and len(headings) > 2:  # VizieR may put several between two bars
+                known += sum(len(shared_headings(heading, role)) for heading in headings)
             if known < 2 or (delimiter == SPACES and any(map(is_number, headings))):
                 continue
             below = [row for place, row in data if place > number][:20]
@@ -91,6 +93,21 @@ def find_header(lines: Sequence[Line], role: Callable[[str], object]) -> Header 
                     return best
                 best, best_rank = Header((number, text), delimiter, headings), rank
     return best
+
+
+def shared_headings(heading: str, role: Callable[[str], object]) -> list[str]:
+    """The headings that share one cell, as "RAdeg DEdeg" do; none if it is a single heading."""
+    words = heading.split()
+    each = all(len(word) > 1 and role(word) == "number" for word in words)
+    return words if len(words) > 1 and each and not role(heading) else []
+
+
+def is_legend(header: Header, lines: Sequence[Line], width: int) -> bool:
+    """Whether a comment only explains some columns, of which there are at least `width`."""
+    below = [text for number, text in lines if number > header.line[0] and not is_comment(text)]
+    fits = any(_fits(split(text, header.delimiter), header.width) for text in below[:20])
+    aligned = header.delimiter == SPACES and header.width >= width  # its cells may be blank
+    return is_comment(header.line[1]) and not (fits or aligned)
 
 
 def numbered_header(lines: Sequence[Line]) -> Header | None:

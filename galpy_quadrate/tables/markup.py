@@ -51,6 +51,12 @@ def html_tables(lines: Iterable[str]) -> Iterator[list[str]]:
             yield ["\t".join(row) for row in rows]
 
 
+def html_prose(lines: Iterable[str]) -> list[str]:
+    """The text of a page that is in no row of a table, such as captions."""
+    outside = re.sub(r"(?is)<(tr|script|style)\b.*?</\1>", "", " ".join(lines))
+    return [text for text in re.split(r"<[^>]*>", outside) if text.strip()]
+
+
 def _plain(text: str) -> str:
     for pattern, replacement in _REPLACEMENTS:
         text = re.sub(pattern, replacement, text.replace("\t", " "))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
+from astropy.coordinates import SkyCoord
 
 from ..core import Array
 from .astropy_tables import load_table
@@ -17,8 +18,11 @@ from .cells import RawTable
 from .columns import Columns, alternatives
 from .compound import unpack
 from .crosschecks import crosscheck
+from .declarations import blank_nulls, limits, lost_rows
+from .equinox import ICRS, Equinox, rotated
 from .fields import (
     ALTERNATIVES,
+    EQUATORIAL,
     FIELDS,
     LOOSE_SPELLINGS,
     UNLABELLED_VELOCITIES,
@@ -34,6 +38,7 @@ from .request import VALUE_KEYS, ColumnChoices, Request, UnitChoices, checked
 
 _NO_QUANTITY = re.compile(r"err|^e_|sig|disp|flag|ref|unc|corr|qual|width", re.IGNORECASE)
 _ROWS_LISTED = 8
+_MOST_TURN = 5.0  # degrees by which axes may turn before it matters to the errors along them
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,8 @@ class Reader:
 
     `columns` maps a quantity to its heading, or to None to ignore it, and `units` maps a quantity
     or a heading to its unit. `table_name` chooses among the tables of a file, and the quantities
-    in `trust` are taken however absurd they look. `report` grows as columns are asked for.
+    in `trust` are taken however absurd they look. `equinox` is that of ra and dec, in place of the
+    one that the table declares. `report` grows as columns are asked for.
     """
 
     def __init__(
@@ -60,6 +66,7 @@ class Reader:
         *,
         table_name: str | int | None = None,
         trust: Iterable[str] = (),
+        equinox: str | float | None = None,
         extra_columns: Iterable[str] = (),
         progress: bool = True,
     ) -> None:
@@ -70,13 +77,15 @@ class Reader:
         else:
             tables = [load_table(source, request)]
         for table in tables:
-            unpack(table)
+            blank_nulls(table)
+            unpack(table, request.role)
         self._raw, doubts = _choose(tables, request, table_name)
         self.error = self._raw.error
         if not len(self):
             raise self.error("there are no rows below the header")
 
-        self._columns = Columns(self._raw, request.choices, units or {})
+        self._columns = Columns(self._raw, request.choices, units or {}, equinox)
+        doubts += lost_rows(self._raw)
         self._used: set[int] = set()
         rows = f"{len(self)} row{'s' * (len(self) > 1)}"
         self.report = Report(f"{self._raw.title} ({rows})", notes=self._raw.notes, problems=doubts)
@@ -155,7 +164,73 @@ class Reader:
                 )
 
     def values(self, field: str) -> Array:
-        """The field in its standard unit; NaN where a cell is blank or, with a report, wrong."""
+        """The field in its standard unit; NaN where a cell is blank or, with a report, wrong.
+
+        Equatorial positions and proper motions are in the ICRS.
+        """
+        values = self._checked(field)
+        if field not in EQUATORIAL or (equinox := self._equinox(field)) == ICRS:
+            return values
+        pair = _pair(field)
+        if not self.has(*pair):
+            raise self.missing(f"both {' and '.join(pair)}, to convert from {equinox}", field)
+        both = [values if other == field else self.as_written(other) for other in pair]
+        if pair[0] == "ra":
+            converted, how = equinox.to_icrs(*both), ""
+        else:
+            turn = equinox.turn(*self._icrs_positions(equinox))
+            converted, how = rotated(both[0], both[1], turn), ", by turning their axes"
+            how += "; FK4's own spin of a few mas/yr is not removed" * (equinox.system != "fk5")
+            turned = np.flatnonzero(np.abs(turn) > np.radians(_MOST_TURN)).tolist()
+            if field == pair[0] and turned and self.has_errors(field):
+                self.report.problems.append(
+                    f"{self.describe(turned)}: the errors of the proper motion are left along the "
+                    f"axes of {equinox}, over {_MOST_TURN:g} degrees from those of the ICRS"
+                )
+        note = f"{' and '.join(pair)} were converted from {equinox} to the ICRS{how}"
+        self.report.notes += [note] * (note not in self.report.notes)
+        return converted[pair.index(field)]
+
+    def as_written(self, field: str) -> Array:
+        """The field in the table's own frame, without what cannot be right, and with no report."""
+        column = self._column(field)
+        if self.trusts(field) and field not in EQUATORIAL[:2]:
+            return self._columns.read(column, field).values
+        values = self._columns.possible(column, field)
+        for _, flagged in limits(self._raw, column):
+            values[list(flagged)] = np.nan
+        return np.where(np.abs(values) > FIELDS[field].absurd, np.nan, values)
+
+    def _equinox(self, field: str) -> Equinox:
+        """Proper motions that name no frame are in that of the table's own positions."""
+        columns = self._columns
+        pair = {name: c for name in _pair(field) if (c := columns.of(name)) is not None}
+        silent = [name for name, column in pair.items() if not columns.equinoxes.stated(column)]
+        if len(pair) == 2 and len(silent) == 1 and len(columns.claims(silent[0])) > 1:
+            frames = {columns.equinoxes.of(column) for column in pair.values()}
+            if len(frames) > 1:
+                raise self.error(
+                    f"{' and '.join(map(repr, map(self.heading, pair)))} seem to be of different "
+                    f"equinoxes; choose with --column {silent[0]}=NAME (in Python, columns=)"
+                )
+        if "ra" in _pair(field):
+            return columns.equinoxes.of(*pair.values())
+        # VizieR adds positions of its own, such as _RAJ2000, and leaves the motions as they were.
+        positions = [
+            column for column in (columns.of("ra"), *columns.claims("ra")) if column is not None
+        ]
+        positions.sort(key=lambda column: self._raw.headings[column].startswith("_"))
+        return columns.equinoxes.of(*pair.values(), otherwise=positions[:1])
+
+    def _icrs_positions(self, equinox: Equinox) -> tuple[Array, Array]:
+        if self.has("ra", "dec"):
+            return self._equinox("ra").to_icrs(self.as_written("ra"), self.as_written("dec"))
+        if not self.has("l", "b"):
+            raise self.missing(f"ra and dec, to convert proper motions from {equinox}", "ra")
+        icrs = SkyCoord(*map(self.as_written, "lb"), unit="deg", frame="galactic").icrs
+        return icrs.ra.deg, icrs.dec.deg
+
+    def _checked(self, field: str) -> Array:
         column, spec = self._column(field), FIELDS[field]
         heading, given = self._raw.headings[column], self._columns.numbers(column)
         unit, origin = self._columns.unit(column, field)
@@ -181,6 +256,13 @@ class Reader:
             if origin == "assumed":
                 rest = tainted(values, absurd | wrong) & ~coded
                 reasons[f"counts as missing, since nearly all of it is absurd; {keep}"] = rest
+        for flag, flagged in limits(self._raw, column):
+            self._used.add(self._raw.headings.index(flag))
+            if not self.trusts(field):
+                keep = f"to use it, give --trust {field} (in Python, trust=)"
+                reason = f"{flag} marks {heading} as only a limit, so it counts as missing; {keep}"
+                self.reject(list(flagged), reason, flagged)
+                values[list(flagged)] = np.nan
         for reason, mask in reasons.items():
             rows = np.flatnonzero(mask).tolist()
             listed = (row for row in rows[:_ROWS_LISTED] if row not in given.unreadable)
@@ -282,6 +364,8 @@ class Reader:
             self.report.notes.append(f"column {heading!r} is {field}, as the file describes it")
         for rival in set(claims) - {column}:
             other, loose = self._raw.headings[rival], self._raw.keys[rival] in LOOSE_SPELLINGS
+            if not self._columns.comparable(field, column, rival):
+                continue
             with suppress(ValueError):  # its unit is unknown
                 if self._columns.agree(field, column, rival):
                     self.report.notes.append(f"column {other!r} agrees with {heading!r}")
@@ -290,6 +374,10 @@ class Reader:
                         f"column {other!r} differs from {heading!r}, which is used; "
                         f"choose with --column {field}=NAME (in Python, columns=)"
                     )
+
+
+def _pair(field: str) -> tuple[str, ...]:
+    return EQUATORIAL[:2] if field in EQUATORIAL[:2] else EQUATORIAL[2:]
 
 
 def _choose(

@@ -8,6 +8,8 @@ from astropy import units as u
 
 from .cells import RawTable
 from .compound import part_roles
+from .declarations import flag_columns
+from .equinox import FRAME_KEYS
 from .fields import ERROR_PATTERNS, FIELDS, UNLABELLED_VELOCITIES, described_field, split_heading
 
 ColumnChoices = Mapping[str, str | None]
@@ -74,4 +76,7 @@ class Request:
         if "label" not in roles.values():  # the names may stand first, under any heading
             roles = dict.fromkeys(range(min(2, len(raw.keys))), "label") | roles
         chosen = {c: role for c, role in roles.items() if raw.keys[c] in self._numbers}
-        return roles | part_roles(raw) | chosen | places
+        roles = roles | part_roles(raw, self.role) | chosen | places
+        flags = [flag for flag, column in flag_columns(raw).items() if column in roles]
+        frames = [column for column, found in enumerate(raw.keys) if found in FRAME_KEYS]
+        return dict.fromkeys([*flags, *frames], "label") | roles

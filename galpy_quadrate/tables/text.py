@@ -15,6 +15,7 @@ from .header import (
     find_header,
     is_comment,
     is_decoration,
+    is_legend,
     numbered_header,
     split,
     split_rows,
@@ -24,6 +25,7 @@ from .request import Request
 
 _HEADER_SEARCH_LINES = 2000
 _BLOCK_LINES = 20000
+_MOST_REMARKS = 5000
 _SUMMARY_WORDS = {"total", "totals", "sum", "mean", "average"}
 _COMMENTED_OUT, _PROSE = "rows that are commented out", "lines of text"
 _VIZIER_TABLE = re.compile(r"#Table\s+(\S*):\s*")
@@ -53,6 +55,10 @@ def load_text(texts: Iterator[str], request: Request) -> list[RawTable]:
 
     sections = groupby(enumerate(texts, start=1), section)
     tables = [_load_section(lines, request, name) for (_, name), lines in sections]
+    # Nothing shows which of its neighbours a comment between two tables is about.
+    remarks = [remark for table in tables for remark in table.remarks]
+    for table in tables:
+        table.remarks = list(remarks)
     return [table for table in tables if table.name or len(table.places)] or tables  # no preamble
 
 
@@ -64,9 +70,11 @@ def _is_mostly_known(header: Header, request: Request) -> bool:
 
 def _load_section(lines: Iterator[Line], request: Request, name: str) -> RawTable:
     top = list(islice(lines, _HEADER_SEARCH_LINES))
-    header = find_header(top, request.role) or (numbered_header(top) if request.places else None)
+    header = find_header(top, request.role)
+    if request.places and (not header or is_legend(header, top, max(request.places) + 1)):
+        header = numbered_header(top) or header
     if header is None:
-        return RawTable([], name=name)
+        return RawTable([], name=name, remarks=[text for _, text in top if is_comment(text)])
     above = [text for number, text in top if number < header.line[0]]
     loader = _Loader(header, above, request, name)
     body = chain(loader.take_units([line for line in top if line[0] > header.line[0]]), lines)
@@ -83,6 +91,7 @@ class _Loader:
             if match[1] in header.headings:
                 about = f"{match[3] or ''} {match[2]}".lower()
                 self.table.about[header.headings.index(match[1])] = about
+        self.table.remarks = [text for text in above if not _VIZIER_COLUMN.fullmatch(text)]
         if not all(is_comment(text) or is_decoration(text) for text in above):
             self.table.notes.append(
                 f"the header is on line {header.line[0]}; the lines above it were skipped"
@@ -107,7 +116,8 @@ class _Loader:
             if len(cells) > 3 and cells == [str(n + 1) for n in range(self.header.width)]:
                 return self.take_units(lines[index + 1 :])  # the columns' numbers
             enough = max(1, min(2, sum(map(bool, cells))))
-            if any(map(is_number, cells)) or sum(map(_is_unit, cells)) < enough:
+            labels = sum(_is_unit(cell) or _is_equinox(cell) for cell in cells)
+            if any(is_number(cell) and not _is_equinox(cell) for cell in cells) or labels < enough:
                 break
             units = dict(enumerate(cells))
             rest = [c for c in range(self.header.width) if c not in self.table.labels]
@@ -115,12 +125,18 @@ class _Loader:
                 units = dict(zip(rest, cells, strict=True))
             elif spaced and len(cells) != self.header.width:
                 units = self._units_by_position(text)
-            self.table.units = {
+            for column, cell in units.items():
+                if _is_equinox(cell):
+                    self.table.declared[column] = [f"frame = {cell}"]
+            self.table.remarks.append(text)
+            self.table.units |= {
                 column: cell
                 for column, cell in units.items()
                 if (key(cell) or "°" in cell) and not names_a_frame(cell)
             }
-            return lines[index + 1 :]
+            rest_of_lines = lines[index + 1 :]  # units and equinoxes may have a row each
+            both = self.table.units and self.table.declared
+            return rest_of_lines if both else self.take_units(rest_of_lines)
         return lines
 
     def _units_by_position(self, text: str) -> dict[int, str]:
@@ -140,6 +156,7 @@ class _Loader:
                 rows.append(self._checked(number, cells, fits))
             else:
                 self.skipped[_PROSE].append(number)
+                self._remark(" ".join(cells))
         if rows and not self.mark:
             self.mark = decimal_mark(row[column] for row in rows[:2000] for column in self.parts)
         for column, parts in self.parts.items():
@@ -154,15 +171,22 @@ class _Loader:
                 cells = split(uncomment(text), self.header.delimiter)
                 if len(cells) >= self.header.width and sum(map(is_number, cells)) >= 2:
                     self.skipped[_COMMENTED_OUT].append(number)
+                else:
+                    self._remark(text)
             elif not is_decoration(text) and text != self.header.line[1]:
                 data.append((number, text))
         return data
+
+    def _remark(self, text: str) -> None:
+        if len(self.table.remarks) < _MOST_REMARKS:
+            self.table.remarks.append(text)
 
     def _checked(self, number: int, cells: list[str], fits: bool) -> list[str]:
         """The row's cells; only its labels if the numbers cannot be trusted."""
         width, row = self.header.width, len(self.places)
         self.places.append(number)
         if not fits:
+            self._remark(" ".join(cells))  # it may be a footnote
             self.table.broken[row] = (
                 f"the cells do not match the {width} columns of the header (mark blank cells, "
                 "and put quotes around text that holds the separator)"
@@ -186,6 +210,10 @@ class _Loader:
                     f"{what} were skipped: {len(numbers)}, the first on line {numbers[0]}"
                 )
         return table
+
+
+def _is_equinox(cell: str) -> bool:
+    return names_a_frame(cell) and re.search(r"(?i)\d|icrs", cell) is not None
 
 
 def _is_unit(cell: str) -> bool:

@@ -42,6 +42,9 @@ class StreamData:
         Which of a file's tables to read, by name or counting from 1.
     trust : list of str, optional
         Quantities whose values are taken although they look absurd, or constant.
+    equinox : str, optional
+        Of ra, dec and their proper motions, such as "B1950", "J1975" or "ICRS", in place of what
+        the table declares. They are converted to the ICRS.
 
     Attributes
     ----------
@@ -71,8 +74,9 @@ class StreamData:
         gsr_sun: Any = None,
         table_name: str | int | None = None,
         trust: Sequence[str] = (),
+        equinox: str | None = None,
     ) -> None:
-        reader = Reader(table, columns, units, table_name=table_name, trust=trust)
+        reader = Reader(table, columns, units, table_name=table_name, trust=trust, equinox=equinox)
         written = read_rows(reader, frame, errors or {})
         rows = along_the_track(written, reader.report.notes)
         given = lon_start is not None and rows.frame is written.frame
@@ -115,6 +119,7 @@ class StreamData:
         gsr_sun: Any = None,
         table_name: str | int | None = None,
         trust: Sequence[str] = (),
+        equinox: str | None = None,
     ) -> "StreamData":
         """A track from a cloud of points in a file or a table: medians in bins of longitude.
 
@@ -144,6 +149,8 @@ class StreamData:
             As for the class.
         trust : list of str, optional
             As for the class.
+        equinox : str, optional
+            As for the class.
 
         Returns
         -------
@@ -153,7 +160,13 @@ class StreamData:
         bins = binning.Bins(number(width, u.deg, "the width of a bin"), min_points, uncertainty)
         extra = binning.weight_columns(weights)
         reader = Reader(
-            table, columns, units, table_name=table_name, trust=trust, extra_columns=extra
+            table,
+            columns,
+            units,
+            table_name=table_name,
+            trust=trust,
+            equinox=equinox,
+            extra_columns=extra,
         )
         notes = reader.report.notes
         points = read_rows(reader, frame, None)
