@@ -1,7 +1,7 @@
 """Where a galpy Orbit puts the Sun, and the objects that galpy knows by name."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -52,6 +52,30 @@ class Observer:
             )
         return made
 
+    def placed(self, distance: Any, velocity: Any) -> "Observer":
+        """The Sun at this distance from the axis, and with this whole (U, V, W), if given."""
+        sun = self
+        if distance is not None:
+            kpc = _numbers(distance, units.kpc)
+            if kpc.shape != () or not 0 < kpc < np.inf:
+                raise ValueError(f"sun_distance must be one positive length, not {distance}")
+            sun = replace(sun, ro=float(kpc))
+        if velocity is not None:
+            kms = _numbers(velocity, units.km / units.s)
+            if kms.shape != (3,) or not np.isfinite(kms).all():
+                raise ValueError(f"sun_velocity must be (U, V, W) in km/s, not {velocity}")
+            sun = replace(sun, solarmotion=tuple((kms * [-1, 1, 1] - [0, self.vo, 0]).tolist()))
+        return sun
+
+    def in_units_of(self, orbit: Any, ro: float) -> Any:
+        """An Orbit that this observer made, at the same place, with `ro` for its unit of length."""
+        if ro == self.ro:
+            return orbit
+        states = orbit.vxvv * [self.ro / ro, 1, 1, self.ro / ro, 1, 1]
+        moved = Orbit(states, ro=ro, vo=self.vo, zo=self.zo, solarmotion=np.array(self.solarmotion))
+        moved.reshape(orbit.shape)
+        return moved
+
     def orbit(self, seen: ArrayLike) -> Any:
         """The Orbit with this (ra, dec, distance, pmra, pmdec, vlos) along the last axis."""
         ra, dec, *rest = np.moveaxis(np.asarray(seen, dtype=float), -1, 0)
@@ -86,6 +110,14 @@ class Observer:
             f"ro = {self.ro:g} kpc, vo = {self.vo:g} km/s, zo = {self.zo:g} kpc, "
             f"solarmotion = ({motion}) km/s"
         )
+
+
+def _numbers(value: Any, unit: Any) -> NDArray[np.float64]:
+    """NaN if they are not numbers in such a unit."""
+    try:
+        return np.asarray(units.Quantity(value, unit).value, dtype=float)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
 
 
 def sky_axes(lon: ArrayLike, lat: ArrayLike, frame: str) -> NDArray[np.float64]:
