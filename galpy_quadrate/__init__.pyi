@@ -12,6 +12,8 @@ from .potentials.isochrone_conjugate import (
     IsochroneConjugatePotential as IsochroneConjugatePotential,
 )
 from .potentials.power_law import PowerLawPotential as PowerLawPotential
+from .potentials.satellites import with_lmc as with_lmc
+from .potentials.satellites import with_satellites as with_satellites
 from .potentials.separable import SeparablePotential as SeparablePotential
 from .potentials.sphericalized import sphericalize as sphericalize
 from .potentials.transformed import TransformedPotential as TransformedPotential

@@ -63,6 +63,30 @@ class SphereProfile(NamedTuple):
     def scaled(self, factor: float) -> "SphereProfile":
         return self._replace(mass=self.mass * factor)
 
+    @property
+    def total(self) -> tuple[float, float] | None:
+        """G M and the half-mass radius, if a formula gives them."""
+        half = 1 + math.sqrt(2) if self.kind == _HERNQUIST else (2 ** (2 / 3) - 1) ** -0.5
+        return None if self.table else (self.mass, half * self.radius)
+
+    @property
+    def scale_mass(self) -> float:
+        """A mass with the sign of the sphere's own: for a table, that within its radius."""
+        if self.table is None:
+            return self.mass
+        return self.mass * self.radius * self.table(math.log(self.radius)).item()
+
+    def pull(self, offsets: Array) -> Array:
+        """`pull_per_distance` in NumPy, with the last axis of the offsets kept."""
+        r = np.sqrt(np.sum(offsets * offsets, axis=-1, keepdims=True) + _TINY)
+        if self.table is not None:
+            within = np.clip(r, *np.exp(self.table.span))
+            outside = np.minimum(within / r, 1.0) ** 3
+            return self.mass * self.table(np.log(within[..., 0])) / within**2 * outside
+        if self.kind == _HERNQUIST:
+            return self.mass / (r * (r + self.radius) ** 2)
+        return self.mass / np.hypot(r, self.radius) ** 3
+
 
 def hernquist(mass: float, radius: float) -> SphereProfile:
     """Phi = -mass / (r + radius). With no radius it is a point."""

@@ -1,0 +1,370 @@
+"""galpy's forces for spheres on our paths, and for the fall of the Galaxy towards them.
+
+They subclass the two classes that galpy's C code knows, and give it the attributes that it reads.
+Nothing is sampled for it until it asks.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from galpy import potential as gp
+from galpy.potential.Potential import _check_c
+
+from ..core.field.bodies import Bodies, Body
+from ..core.field.moving import Moving, SphereProfile, hernquist, plummer, tabulated
+from ..core.field.paths import Path, RoughPathError
+from ..core.field.table import MeridionalTable
+from ..core.jit import Array
+from ..core.lazy import lazy
+from .description import Description, examine
+from .friction import dispersion_of, mass_and_radius
+from .orbits import OrbitMetadata, as_integrated
+from .potentials import terms
+from .subclassing import describe
+from .units import Scales
+
+__all__ = [
+    "Member",
+    "MovingSphere",
+    "Reflex",
+    "Satellite",
+    "SatelliteSystem",
+    "in_words",
+    "profile_of",
+    "table_of",
+]
+
+# galpy's C code joins samples of a path by cubics. With this many to a panel it is good to 1e-8.
+_SAMPLES_PER_PANEL = 3
+# That code does not tell a moving object which times it will need, so it is given at least these.
+_LEAST_SPAN_IN_GYR = 14.0
+
+
+def table_of(host: Description) -> MeridionalTable:
+    return host.derived(_tabulate)
+
+
+def _tabulate(host: Description) -> MeridionalTable:
+    return MeridionalTable(host.circular_speed2, host.flattened_forces)
+
+
+def profile_of(pot: Any) -> SphereProfile | str:
+    """The profile of a static sphere, or else words to follow "its potential" that say why not."""
+    (amplitude, term), *others = terms(pot)
+    if not others and "_Rforce" not in vars(term):
+        if type(term) is gp.HernquistPotential:
+            return hernquist(amplitude * term._amp / 2, term.a)
+        if type(term) is gp.PlummerPotential:
+            return plummer(amplitude * term._amp, term._b)
+        if type(term) is gp.KeplerPotential:
+            return hernquist(amplitude * term._amp, 0.0)
+    try:
+        sphere = examine(pot)
+    except ValueError:
+        return "changes with time"
+    if not sphere.is_spherical:
+        return "is not spherical"
+    try:
+        return sphere.derived(_tabulated)
+    except RoughPathError:
+        return "has no smooth and finite force at some radii"
+
+
+def _tabulated(sphere: Description) -> SphereProfile:
+    return tabulated(sphere.circular_speed2)
+
+
+def in_words(times: Sequence[float], scales: Scales) -> str:
+    """A time or a span of time, for a message."""
+    gyr = scales.factor("time")
+    natural, physical = (" to ".join(f"{t * unit + 0.0:.6g}" for t in times) for unit in (1, gyr))
+    return f"t = {natural} ({physical} Gyr)"
+
+
+class Member(NamedTuple):
+    """One satellite as it was given. Its state today is (R, vR, vT, z, vz, phi)."""
+
+    name: str
+    state: Array
+    setting: OrbitMetadata
+    pot: Any
+    friction: bool
+
+
+class SatelliteSystem:
+    """A host and its satellites, which all the terms of one force share. It never changes."""
+
+    def __init__(self, host: Any, members: Sequence[Member], scales: Scales) -> None:
+        self.host, self.members, self.scales = examine(host), tuple(members), scales
+        bodies = [_as_body(member) for member in members]
+        self.profiles = [body.profile for body in bodies]
+        slowed = any(body.friction_mass for body in bodies)
+        dispersion = self.host.derived(dispersion_of) if slowed else None
+        self._bodies = Bodies(table_of(self.host), bodies, dispersion)
+        self._widest: Moving | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.host.pot, self.members, self.scales)
+
+    def __deepcopy__(self, memo: Any) -> "SatelliteSystem":
+        return self
+
+    def moving(self, earliest: float, latest: float) -> Moving:
+        """The satellites over these times."""
+        if not math.isfinite(earliest + latest):
+            raise ValueError(f"The times must be finite, but run from {earliest} to {latest}.")
+        found = self._bodies.moving(earliest, latest)
+        first, last = found.span
+        if earliest < first or latest > last or first == last:
+            raise ValueError(self._why_not(earliest, latest, last if latest > last else first))
+        return found
+
+    def covering(self, times: Any) -> Moving:
+        """The satellites over these times and all that were asked for in this way before."""
+        known = np.asarray(times)[np.isfinite(times)]
+        earliest, latest = float(known.min(initial=0.0)), float(known.max(initial=0.0))
+        found = self._widest
+        first, last = found.span if found else (0.0, 0.0)
+        if found is None or earliest < first or latest > last:
+            self.moving(earliest, latest)
+            # Further than is needed, since an integrator in Python asks for one time after another.
+            found = self._bodies.moving(min(first, 1.5 * earliest), max(last, 1.5 * latest))
+            self._widest = found
+        return found
+
+    def for_c(self) -> Moving:
+        """The satellites over all the times that galpy's C code may be about to use."""
+        ample = _LEAST_SPAN_IN_GYR / self.scales.factor("time")
+        first, last = self.covering(0.0).span
+        if first > -ample or last < ample:
+            self._widest = self._bodies.moving(min(first, -ample), max(last, ample))
+        return self.covering(0.0)
+
+    def _why_not(self, earliest: float, latest: float, limit: float) -> str:
+        radii = np.linalg.norm(self._bodies.last_states(latest > limit >= 0)[:, :3], axis=1)
+        places = ", ".join(
+            f"{member.name} is {radius * self.scales.ro:.3g} kpc"
+            for member, radius in zip(self.members, radii, strict=True)
+        )
+        return (
+            f"The satellites cannot be followed beyond {in_words([limit], self.scales)}, and "
+            f"{in_words([earliest, latest], self.scales)} was asked for. By then {places} from the "
+            "Galaxy's centre: a satellite has hit that centre or another satellite, has gone round "
+            "too many times, or is where the host has no force. Ask for less time, or change the "
+            "satellite's velocity, size or friction."
+        )
+
+
+def _as_body(member: Member) -> Body:
+    R, vR, vT, z, vz, phi = member.state
+    cos, sin = math.cos(phi), math.sin(phi)
+    state = np.array([R * cos, R * sin, z, vR * cos - vT * sin, vR * sin + vT * cos, vz])
+    profile = profile_of(member.pot)
+    if isinstance(profile, str):
+        raise ValueError(
+            f"The potential of {member.name} {profile}, but a satellite must be a rigid sphere. "
+            "Use one such as HernquistPotential or sphericalize(pot), or put it in galpy's "
+            "MovingObjectPotential."
+        )
+    if not (0 <= profile.scale_mass < math.inf and 0 <= profile.radius < math.inf):
+        raise ValueError(
+            f"The mass or the size of {member.name} is negative or not finite. Check the "
+            "parameters of its potential."
+        )
+    if not (member.friction and profile.scale_mass):
+        return Body(state, profile)
+    size = profile.total or examine(member.pot).derived(mass_and_radius)
+    if size is None:
+        raise ValueError(
+            f"The potential of {member.name} has no finite mass, which dynamical friction needs. "
+            "Use one that has, such as HernquistPotential, or pass friction=False."
+        )
+    return Body(state, profile, *size)
+
+
+class _Centre:
+    """The part of an integrated Orbit that MovingObjectPotential reads, in natural units."""
+
+    def __init__(self, owner: "MovingSphere") -> None:
+        self._owner = owner
+        self._sampled: tuple[Any, Array, Array] | None = None
+        self._last: tuple[float, Array] = (math.nan, np.empty(3))
+
+    def dim(self) -> int:
+        return 3
+
+    @property
+    def t(self) -> Array:
+        """The times at which the path is sampled for galpy's C code."""
+        path = self._owner._whole_path()
+        if self._sampled is None or self._sampled[0] is not path:
+            times = _sample_times(path.knots)
+            self._sampled = path, times, path(times)
+        return self._sampled[1]
+
+    def _place(self, t: Any) -> Array:
+        # galpy asks for one coordinate at a time, and for each several times.
+        sampled, last = self._sampled, self._last
+        if sampled is not None and t is sampled[1]:
+            return sampled[2].T
+        if np.ndim(t):
+            return np.moveaxis(self._owner._path_over(t)(t), -1, 0)
+        if t != last[0]:
+            last = self._last = float(t), self._owner._path_over(t)(t)
+        return last[1]
+
+    def _velocity(self, t: Any) -> Array:
+        return np.moveaxis(self._owner._path_over(t)(t, 1), -1, 0)
+
+    def x(self, t: Any, **_: Any) -> Array:
+        return self._place(t)[0]
+
+    def y(self, t: Any, **_: Any) -> Array:
+        return self._place(t)[1]
+
+    def z(self, t: Any, **_: Any) -> Array:
+        return self._place(t)[2]
+
+    def R(self, t: Any, **_: Any) -> Array:
+        return np.hypot(*self._place(t)[:2])
+
+    def phi(self, t: Any, **_: Any) -> Array:
+        return np.arctan2(*self._place(t)[1::-1])
+
+    def vx(self, t: Any, **_: Any) -> Array:
+        return self._velocity(t)[0]
+
+    def vy(self, t: Any, **_: Any) -> Array:
+        return self._velocity(t)[1]
+
+    def vz(self, t: Any, **_: Any) -> Array:
+        return self._velocity(t)[2]
+
+
+def _sample_times(knots: Array) -> Array:
+    """Several to a panel, and crowded at both ends, where a natural spline is otherwise poor."""
+    last = len(knots) - 1
+    crowded = 0.5 ** np.arange(1, 8) / _SAMPLES_PER_PANEL
+    index = np.append(np.linspace(0, last, last * _SAMPLES_PER_PANEL + 1), [crowded, last - crowded])
+    times = np.interp(np.sort(index), np.arange(last + 1), knots)
+    # GSL ends the process if two times are equal once galpy has scaled them.
+    return times[np.diff(times, prepend=-np.inf) > 1e-13 * (times[-1] - times[0])]
+
+
+class MovingSphere(gp.MovingObjectPotential):
+    """galpy's MovingObjectPotential, on a `Path` in place of an Orbit."""
+
+    def __init__(self, pot: Any, path: Path) -> None:
+        self._hold(pot)
+        self.path = path
+
+    def _hold(self, pot: Any) -> None:
+        gp.Potential.__init__(self, amp=1.0)
+        self._pot, self.isNonAxi, self.hasC = pot, True, _check_c(pot)
+        self.hasC_dxdv, self.hasC_dxdv3d = _check_c(pot, dxdv=True), _check_c(pot, dxdv3d=True)
+
+    @lazy
+    def _orb(self) -> _Centre:
+        return _Centre(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_orb"}
+
+    def _whole_path(self) -> Path:
+        return self.path
+
+    def _path_over(self, times: Any) -> Path:
+        return self.path
+
+
+class Satellite(MovingSphere):
+    """The pull of one satellite of `with_satellites`: a galpy MovingObjectPotential."""
+
+    def __init__(self, system: SatelliteSystem, index: int) -> None:
+        self._hold(system.members[index].pot)
+        self._system, self._index = system, index
+        system.scales.impose(self)
+
+    def __repr__(self) -> str:
+        return describe(self, name=self.name, amp=self._amp, pot=type(self._pot).__name__)
+
+    @property
+    def name(self) -> str:
+        """That of its Orbit, or else its place in the list, as in "satellite 2"."""
+        return self._system.members[self._index].name
+
+    @property
+    def potential(self) -> Any:
+        """Its own galpy potential, about its centre."""
+        return self._pot * self._amp
+
+    def orbit(self, t: Any = None) -> Any:
+        """Its orbit, friction and reflex included.
+
+        Parameters
+        ----------
+        t : array_like or Quantity, optional
+            Times in the past or the future, of which 0 is today.
+
+        Returns
+        -------
+        Orbit
+            As if it had been integrated over `t`. With no `t`, only its state today.
+        """
+        member = self._system.members[self._index]
+        if t is None:
+            return member.setting.orbit(member.state.copy())
+        times = np.atleast_1d(self._system.scales.natural(t, "time", "t"))
+        if times.ndim != 1 or not times.size or not np.isfinite(times).all():
+            raise ValueError("t must be one finite time or a flat array of them.")
+        x, y, z, vx, vy, vz = self._path_over(times).states(times).T
+        R = np.hypot(x, y)
+        track = np.stack([R, (x * vx + y * vy) / R, (x * vy - y * vx) / R, z, vz, np.arctan2(y, x)])
+        host = self._system.host.rebuilt()
+        return as_integrated(member.setting, track.T[None].copy(), times, host, hasattr(t, "unit"))
+
+    def _whole_path(self) -> Path:
+        return self._system.for_c().spheres[self._index].path
+
+    def _path_over(self, times: Any) -> Path:
+        return self._system.covering(times).spheres[self._index].path
+
+
+class Reflex(gp.NonInertialFrameForce):
+    """The fall of the Galaxy's centre towards the satellites: a galpy NonInertialFrameForce.
+
+    galpy samples this force over the times of each integration before it starts its C code. That
+    extends the satellites' paths, or raises if they end, so this term stands before them in a sum.
+    """
+
+    def __init__(self, system: SatelliteSystem) -> None:
+        self._system = system
+        self._last: tuple[Any, Array] = (None, np.empty(3))
+        super().__init__(a0=[partial(self._component, axis) for axis in range(3)])
+        self._a0_py = self.acceleration
+        system.scales.impose(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = ("_amp", "_ro", "_vo", "_roSet", "_voSet")
+        return type(self), (self._system,), {name: vars(self)[name] for name in kept}
+
+    def __repr__(self) -> str:
+        towards = " and ".join(member.name for member in self._system.members)
+        return describe(self, towards=towards, amp=self._amp)
+
+    def acceleration(self, t: Any) -> Array:
+        """That of the Galaxy's centre, without `amp`, with x, y and z along the first axis."""
+        last = self._last
+        if last[0] is None or not np.array_equal(last[0], t):
+            total = sum(
+                sphere.profile.pull(place := sphere.path(t)) * place
+                for sphere in self._system.covering(t).spheres
+            )
+            last = self._last = np.array(t), np.moveaxis(total, -1, 0)
+        return last[1].copy()
+
+    def _component(self, axis: int, t: Any) -> Array:
+        return self.acceleration(t)[axis]
