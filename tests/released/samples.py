@@ -1,6 +1,6 @@
 """An example of every public object, and the numbers by which one is recognised.
 
-Stored pickles name `halo` and `halo_of_speed` by their place in this module, so they must stay.
+Stored pickles name the functions that make haloes by their place in this module, so they must stay.
 """
 
 import numpy as np
@@ -22,6 +22,10 @@ def halo(vc):
     return gp.LogarithmicHaloPotential(amp=(vc / 220) ** 2, core=0.0)
 
 
+def flat_halo(vc, q):
+    return gp.LogarithmicHaloPotential(amp=(vc / 220) ** 2, q=q, core=0.0)
+
+
 def halo_of_speed(params):
     return halo(params["vc"].to_value(u.km / u.s))
 
@@ -35,6 +39,7 @@ def builders(track):
     source = gq.QuadratedOrbit(Orbit([1.0, 0.3, 0.9, 0.0]), hernquist)
     ellipse = gq.QuadratedOrbit.from_apsides(1.0, 2.0, kepler)
     guess = Orbit(START, radec=True, ro=8.0, vo=220.0)
+    shedding = {"tdisrupt": 2 * u.Gyr, "prescription": "chen24"}
 
     def separable():
         return gq.SeparablePotential(nfw, lambda theta: 0.1 * np.cos(theta) ** 2)
@@ -55,6 +60,17 @@ def builders(track):
         options = {"scatter": {"lat": 0.1}, "loss": "soft_l1", "bounds": {"vc": (100, 400)}}
         params = {"vc": 220 * u.km / u.s}
         return gq.StreamModel(data(), guess, halo_of_speed, params, {"ra": 0}, **options)
+
+    def spray(pot, **options):
+        return gq.QuadratedSpray(2e4 * u.Msun, guess, pot, **shedding, **options)
+
+    def flattened_model(**options):
+        return gq.StreamModel(data(), guess, flat_halo, {"vc": 220.0, "q": 0.9}, **options)
+
+    def spray_model():
+        settings = {"progenitor_mass": 3e5, "particles": 512, **shedding, "tail": "leading"}
+        errors = {"distance": 0.5, "pmra": 0.3, "progenitor_mass": 1e4}
+        return gq.StreamModel(data(), guess, halo, {"vc": 220.0}, errors, spray=settings)
 
     by_method = {
         f"orbit-{method.replace('/', '-')}": lambda method=method: gq.QuadratedOrbit(
@@ -96,6 +112,17 @@ def builders(track):
         "stream-probability": lambda: model().log_probability,
         "stream-fit": lambda: model().fit(),
         "stream-fit-robust": lambda: robust_model().fit(),
+        "stream-model-integrated": lambda: flattened_model(method="integrate", sun="circular"),
+        "stream-model-spray": spray_model,
+        "stream-fit-spray": lambda: spray_model().fit(max_steps=3),
+        "spray": lambda: spray(nfw, tail="trailing"),
+        "spray-integrated": lambda: spray(nfw + disc, method="integrate"),
+        "flattened-spray": lambda: spray(nfw + disc),
+        "flattened-orbit": lambda: gq.QuadratedOrbit(Orbit(STATES), nfw + disc, tolerance=1e-4),
+        "flattened-finder": lambda: gq.actionAngleQuadrate(pot=nfw + disc, tolerance=1e-4),
+        "flattened-inverse": lambda: gq.actionAngleQuadrateInverse(pot=nfw + disc, tolerance=1e-4),
+        "flattened-model": flattened_model,
+        "flattened-fit": lambda: flattened_model(errors={"q": 0.05}).fit(),
     }
 
 
@@ -113,6 +140,8 @@ def _results(thing):
             return thing.actionsFreqsAngles(*STATE)
         case gq.actionAngleQuadrateInverse():
             return thing.xvFreqs(0.1, 0.8, 0.2, 1.0, 2.0, 3.0)
+        case gq.QuadratedSpray():
+            return [thing.sample(6, seed=0).vxvv]
         case gp.Potential():
             return [[thing(R, 0.1), thing.Rforce(R, 0.1), thing.zforce(R, 0.1)] for R in (1.0, 1.3)]
         case gq.Transformation():

@@ -3,12 +3,14 @@
 Run `python -m released.write` from the `tests` folder, first with the oldest libraries that the
 release supports, since newer ones open their pickles but not the reverse. SciPy's splines are the
 exception: they open only in the version that wrote them. So run it again with the newest SciPy,
-which adds just the objects that hold one.
+which adds just the objects that hold one. Given a git revision's name, it stores only pickles, in
+a folder of that name.
 """
 
 import contextlib
 import lzma
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -56,10 +58,10 @@ def write_tables():
             assert main([*command.split(), "--output", f"{name}.{suffix}"]) == 0
 
 
-def write_pickles():
+def write_pickles(track):
     """Each archive maps a name to the object's numbers and its pickles before and after use."""
     archives = {"pickles.xz": {}, WITH_SPLINES: {}}
-    for name, build in samples.builders("stream.csv").items():
+    for name, build in samples.builders(track).items():
         thing = build()
         new = pickle.dumps(thing, protocol=4)
         numbers = samples.measure(thing)
@@ -72,9 +74,10 @@ def write_pickles():
 
 
 if __name__ == "__main__":
-    folder = Path(__file__).parent / galpy_quadrate.__version__
+    revision = sys.argv[1] if len(sys.argv) > 1 else None
+    folder = Path(__file__).parent / (revision or galpy_quadrate.__version__)
     folder.mkdir(exist_ok=True)
     with contextlib.chdir(folder):  # so that no file records where it was made
-        if not Path("stars.csv").exists():
+        if not revision and not Path("stars.csv").exists():
             write_tables()
-        write_pickles()
+        write_pickles("../0.1.0/stream.csv" if revision else "stream.csv")
