@@ -1,70 +1,186 @@
 """galpy's own integrator on plain arrays, without the cost or the warnings of an Orbit."""
 
+import traceback
 from importlib import import_module
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from galpy import potential as gp
+from galpy.potential.Potential import _check_c
+from scipy.integrate import DOP853
 
+from ..core.integrate.coordinates import cartesian, cylindrical
+from ..core.integrate.outcomes import Outcome
 from ..core.jit import Array
 from .evaluation import Part, quietly
-from .potentials import summed
+from .orbits import COLUMNS
+from .potentials import summed, wrapped
+from .watchdog import Watchdog
 
 __all__ = ["Integrator"]
 
-_galpy = import_module("galpy.orbit.integrateFullOrbit")
+_in_space = import_module("galpy.orbit.integrateFullOrbit")
+_in_plane = import_module("galpy.orbit.integratePlanarOrbit")
 
-# galpy's DOP853 never returns from a singular centre: in a point mass, from L / (r v) = 1e-5.
-_PLUNGING = 1e-4
+# An orbit that stalls may only be a long one, so it is taken again in so many pieces, and those
+# that stall in as many again. One that stalls even then is lost.
+_PIECES, _MOST_SPLITS = 16, 2
+# galpy's least step can cross the jump in the force at a thin sheet only at this tolerance.
+_ACROSS_A_SHEET = 1e-11
+_MOST_PYTHON_STEPS = 50_000  # a thousand periods or so
+_GRID_CHECKS = 2000  # the times at which an orbit is checked to be on a potential's grid
 
 
 class Integrator:
-    """DOP853 in a sum of forces: in C if that is the same force, and otherwise in Python."""
+    """DOP853 in a sum of forces: in C if that is the same force, and otherwise in Python.
 
-    def __init__(self, parts: list[Part]) -> None:
-        self._pot = summed((part.amplitude, part.pot) for part in parts)
-        self._conservative = [part for part in parts if not part.pot.isDissipative]
-        self.in_c = _galpy._ext_loaded and all(part.is_stock and part.pot.hasC for part in parts)
-        self._checked = False
+    `planar` orbits have z = vz = 0, and feel no vertical force.
+    """
 
-    def __call__(self, states: Array, times: Array, tolerance: float) -> Array:
-        """The (n, nt, 6) states at (n, nt) times. Each row of times begins at its state's, and
-        runs one way; it may repeat a time. An orbit that cannot be followed is NaN."""
-        R, vR, vT, z, vz, _ = states.T
-        momentum2 = (z * z + R * R) * vT * vT + (z * vR - R * vz) ** 2
-        least = _PLUNGING**2 * (z * z + R * R) * (vR * vR + vT * vT + vz * vz)
-        usable = (momentum2 > least) & np.isfinite(states[:, 5] + times.sum(axis=1))
-        if not usable.all():
-            result = np.full((*times.shape, 6), np.nan)
-            if usable.any():
-                result[usable] = self(states[usable], times[usable], tolerance)
-            return result
-        options: dict[str, Any] = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
+    def __init__(self, parts: list[Part], planar: bool = False) -> None:
+        self._pot = summed(((part.amplitude, part.pot) for part in parts), planar)
+        self._parts, self._planar, self._checked = parts, planar, False
+        self._grids = [part.pot for part in parts if isinstance(part.pot, gp.interpRZPotential)]
+        self.in_c = bool(
+            _in_space._ext_loaded and all(map(_is_same_in_c, parts)) and _check_c(self._pot)
+        )
+        has_sheet = any(isinstance(part.pot, gp.KuzminDiskPotential) for part in parts)
+        self._least_tolerance = _ACROSS_A_SHEET if has_sheet else 0.0
+
+    def __call__(self, states: Array, times: Array, tolerance: float) -> tuple[Array, Array]:
+        """The (n, nt, 6) states at (n, nt) times, and each orbit's Outcome.
+
+        All are finite. Each row of times begins at its state's, runs one way and ends elsewhere;
+        it may repeat a time. An orbit is NaN from where it was lost.
+        """
+        tolerance = max(tolerance, self._least_tolerance)
         with quietly():
-            self._require_force(states[0], times[0, 0])
-            if self.in_c:  # which overwrites the states that it is given
-                return _galpy.integrateFullOrbit_c(
-                    self._pot, states.copy(), times, "dop853_c", **options
-                )[0]
-            return np.array(
-                [self._in_python(*row, options) for row in zip(states, times, strict=True)]
+            if not self._checked:
+                self._require_force(times[0, 0])
+            if self.in_c and not self._grids:
+                return self._in_c(states, times, tolerance)
+            found, outcomes = np.empty((*times.shape, 6)), np.zeros(len(times), int)
+            for i, (state, row) in enumerate(zip(states, times, strict=True)):
+                if self.in_c and self._stays_on_grids(state, row, tolerance):
+                    (found[i],), (outcomes[i],) = self._in_c(state[None], row[None], tolerance)
+                else:
+                    found[i], outcomes[i] = self._in_python(state, row, tolerance)
+            return found, outcomes
+
+    def _in_c(
+        self, states: Array, times: Array, tolerance: float, splits: int = 0
+    ) -> tuple[Array, Array]:
+        given = np.array(states[:, COLUMNS[4]] if self._planar else states, order="C")
+        call = _in_plane.integratePlanarOrbit_c if self._planar else _in_space.integrateFullOrbit_c
+        options = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
+        with Watchdog(given) as watchdog:
+            try:
+                found, failed = call(self._pot, given, times, "dop853_c", **options)
+            except KeyboardInterrupt as interrupt:
+                if not watchdog.stalls:
+                    raise
+                # galpy has finished the other orbits, but raises in place of returning them.
+                held = list(traceback.walk_tb(interrupt.__traceback__))[-1][0].f_locals
+                if "err" not in held or np.count_nonzero(held["err"]) > watchdog.stalls:
+                    raise
+                found, failed = held["result"], held["err"]
+        if self._planar:
+            found = np.insert(found, [3, 3], 0.0, axis=2)
+        outcomes = np.zeros(len(states), int)
+        for i in np.flatnonzero(failed):
+            found[i], outcomes[i] = self._in_pieces(states[i], times[i], tolerance, splits + 1)
+        return found, outcomes
+
+    def _in_pieces(
+        self, state: Array, times: Array, tolerance: float, splits: int
+    ) -> tuple[Array, int]:
+        found, tolerance = np.full((len(times), 6), np.nan), max(tolerance, _ACROSS_A_SHEET)
+        found[times == times[0]] = state
+        if splits > _MOST_SPLITS:
+            return found, Outcome.HIT_A_CENTRE
+        edges, sense = np.linspace(times[0], times[-1], _PIECES + 1), np.sign(times[-1] - times[0])
+        for first, last in pairwise(edges):
+            within = (sense * times > sense * first) & (sense * times <= sense * last)
+            piece = np.r_[first, times[within], last]
+            (states,), (outcome,) = self._in_c(state[None], piece[None], tolerance, splits)
+            found[within], state = states[1:-1], states[-1]
+            if outcome != Outcome.FINISHED:
+                return found, outcome
+        return found, Outcome.FINISHED
+
+    def _stays_on_grids(self, state: Array, times: Array, tolerance: float) -> bool:
+        """Off an interpRZPotential's grid, only galpy's Python turns to the original potential."""
+        checks = np.linspace(times[0], times[-1], _GRID_CHECKS)
+        R, _, _, z, _, _ = self._in_c(state[None], checks[None], tolerance)[0][0].T
+        return all(
+            ((grid[0] <= values) & (values <= grid[-1])).all()
+            for pot in self._grids
+            for grid, values in ((pot._rgrid, R), (pot._zgrid, abs(z) if pot._zsym else z))
+        )
+
+    def _in_python(self, state: Array, times: Array, tolerance: float) -> tuple[Array, int]:
+        """SciPy's DOP853 is the same method as galpy's, and can be stopped."""
+        found, done = np.full((len(times), 6), np.nan), np.count_nonzero(times == times[0])
+        found[:done], elapsed = np.hstack(cartesian(state)), abs(times - times[0])
+        outcome = Outcome.TOO_MANY_STEPS
+        try:
+            solver = DOP853(
+                self._rates, times[0], found[0].copy(), times[-1], rtol=tolerance, atol=tolerance
             )
+            for _ in range(_MOST_PYTHON_STEPS):
+                solver.step()
+                if solver.status == "failed":
+                    outcome = Outcome.HIT_A_CENTRE
+                    break
+                if (passed := np.searchsorted(elapsed, abs(solver.t - times[0]), "right")) > done:
+                    found[done:passed], done = solver.dense_output()(times[done:passed]).T, passed
+                if solver.status == "finished":
+                    outcome = Outcome.FINISHED
+                    break
+        except FloatingPointError:
+            outcome = Outcome.NO_FORCE
+        return cylindrical(found[:, :3], found[:, 3:]), outcome
 
-    def _in_python(self, state: Array, times: Array, options: dict[str, Any]) -> Array:
-        _, first, index = np.unique(abs(times - times[0]), return_index=True, return_inverse=True)
-        if len(first) == 1:
-            return state + np.zeros((len(times), 1))
-        found = _galpy.integrateFullOrbit(self._pot, state[None], times[first], "dop853", **options)
-        return np.reshape(found[0], (-1, 6))[index]
+    def _rates(self, t: float, point: Array) -> Array:
+        """The time derivative of a Cartesian state."""
+        R, vR, vT, z, vz, phi = cylindrical(point[:3], point[3:])
+        R, cos, sin = max(R, 1e-100), np.cos(phi), np.sin(phi)
+        outward = torque = upward = 0.0
+        for part in self._pot:
+            options: dict[str, Any] = {"phi": phi, "t": t}
+            if part.isDissipative:
+                options["v"] = np.array([vR, vT] if self._planar else [vR, vT, vz])
+            place = (R,) if self._planar else (R, z)
+            outward += part._Rforce_nodecorator(*place, **options)
+            torque += part._phitorque_nodecorator(*place, **options)
+            upward += 0.0 if self._planar else part._zforce_nodecorator(*place, **options)
+        onward = torque / R
+        rates = np.hstack(
+            [point[3:], outward * cos - onward * sin, outward * sin + onward * cos, upward]
+        )
+        if not np.isfinite(rates).all():
+            raise FloatingPointError
+        return rates
 
-    def _require_force(self, state: Array, time: float) -> None:
-        """Nor does it return from a force that is not a number."""
-        for part in [] if self._checked else self._conservative:
-            place = state[:1], state[3], state[5], time
-            if not np.isfinite(
-                [part.evaluate(name, *place) for name in ("R", "z", "torque")]
-            ).all():
-                raise ValueError(
-                    f"the force of {part.name} is not a number where the orbit starts; check its "
-                    "parameters"
-                )
+    def _require_force(self, time: float) -> None:
+        """A force that is nowhere a number has bad parameters, and would stall every orbit."""
+        for part in self._parts:
+            radii = np.clip([0.83, 2.9], *part.domain)
+            if not part.pot.isDissipative and not any(
+                np.isfinite(sum(part.in_python(name, r, 0.1 * r, 0.7, time) for name in "Rz"))
+                for r in radii[:, None]
+            ):
+                raise ValueError(f"the force of {part.name} is not a number; check its parameters")
         self._checked = True
+
+
+def _is_same_in_c(part: Part) -> bool:
+    """galpy's C code runs a subclass as its parent, and reads grids that were never filled."""
+    if isinstance(part.pot, gp.interpRZPotential):
+        return part.is_stock and part.pot._interpRforce and part.pot._interpzforce
+    return part.is_stock and not _wraps_a_grid(part.pot)
+
+
+def _wraps_a_grid(pot: Any) -> bool:
+    return any(isinstance(p, gp.interpRZPotential) or _wraps_a_grid(p) for p in wrapped(pot))

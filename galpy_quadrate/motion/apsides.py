@@ -6,13 +6,16 @@ zero of that velocity.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from ..core.integrate.coordinates import cartesian
+from ..core.integrate.outcomes import Outcome
 from ..core.jit import Array
 from ..numerics.roots import solve
 
-__all__ = ["cartesian", "cylindrical", "search_apsides", "separation"]
+__all__ = ["search_apsides", "separation"]
 
 Follow = Callable[[Array, Array, Array], tuple[Array, Array]]
 Centre = Callable[[Array], Array] | None  # from times to Cartesian states; None is the origin
@@ -24,24 +27,10 @@ _MOST_ROUNDS = 2000
 _ORBITS_AT_ONCE = 4096
 
 
-def cartesian(states: Array) -> Array:
-    """(x, y, z, vx, vy, vz) along the last axis, from (R, vR, vT, z, vz, phi)."""
-    R, vR, vT, z, vz, phi = np.moveaxis(states, -1, 0)
-    cos, sin = np.cos(phi), np.sin(phi)
-    return np.stack([R * cos, R * sin, z, vR * cos - vT * sin, vR * sin + vT * cos, vz], axis=-1)
-
-
-def cylindrical(points: Array) -> Array:
-    """The inverse of `cartesian`."""
-    x, y, z, vx, vy, vz = np.moveaxis(points, -1, 0)
-    phi = np.arctan2(y, x)
-    cos, sin = np.cos(phi), np.sin(phi)
-    return np.stack([np.hypot(x, y), vx * cos + vy * sin, vy * cos - vx * sin, z, vz, phi], axis=-1)
-
-
 def separation(states: Array, times: Array, centre: Centre) -> Array:
-    """The Cartesian states relative to the centre's."""
-    return cartesian(states) if centre is None else cartesian(states) - centre(times)
+    """(x, y, z, vx, vy, vz) along the last axis, relative to the centre's."""
+    points = np.concatenate(cartesian(states), axis=-1)
+    return points if centre is None else points - centre(times)
 
 
 def search_apsides(
@@ -51,14 +40,14 @@ def search_apsides(
     end: Array | float,
     centre: Centre,
     most: int | None,
-) -> tuple[Array, Array, Array, Array, Array]:
-    """The fields of `flow.Apsides`, and which orbits were given up as taking too many steps."""
+) -> tuple[Array, Array, Array, Array]:
+    """The fields of `flow.Apsides`."""
     count = len(states)
     start, end = start + np.zeros(count), end + np.zeros(count)
-    outcomes, unfinished, found = np.zeros(count, int), np.zeros(count, bool), [np.empty((4, 0))]
+    outcomes, found = np.zeros(count, int), [np.empty((4, 0))]
     for first in range(0, count, _ORBITS_AT_ONCE):
         rows = slice(first, first + _ORBITS_AT_ONCE)
-        brackets, outcomes[rows], unfinished[rows] = _bracket(
+        brackets, outcomes[rows] = _bracket(
             follow, states[rows], start[rows], end[rows], centre, most or np.inf
         )
         if len(brackets):
@@ -71,13 +60,13 @@ def search_apsides(
     table = np.full((3, count, column.max(initial=-1) + 1), np.nan)
     table[:, row, column] = listed[1:]
     table = table[:, :, :most]
-    return table[0], table[1], table[2] == 1, outcomes, unfinished
+    return table[0], table[1], table[2] == 1, outcomes
 
 
 def _bracket(
     follow: Follow, states: Array, start: Array, end: Array, centre: Centre, most: float
-) -> tuple[Array, Array, Array]:
-    """Rows of (orbit, is a pericentre, time before, time after, state before); and the endings."""
+) -> tuple[Array, Array]:
+    """Rows of (orbit, is a pericentre, time before, time after, state before); and the outcomes."""
     states, now, sense = states.copy(), start.copy(), np.sign(end - start)
     speed = np.linalg.norm(states[:, [1, 2, 4]], axis=1)
     step = np.fmin(_STEP * np.hypot(states[:, 0], states[:, 3]) / speed, abs(end - now) / _SAMPLES)
@@ -90,7 +79,7 @@ def _bracket(
         times = np.where(ahead < left, now[rows, None] + sense[rows, None] * ahead, end[rows, None])
         samples, endings = follow(states[rows], times, now[rows])
         relative = separation(samples, times, centre)
-        shares = _share_of_course(cartesian(samples), times)
+        shares = _share_of_course(separation(samples, times, None), times)
         if centre is not None:
             shares = np.maximum(shares, _share_of_course(relative, times))
         accepted = np.logical_and.accumulate(shares <= _LONGEST_STEP, axis=1)
@@ -113,7 +102,7 @@ def _bracket(
         lost = np.isnan(last) & (met[rows] < most)
         outcomes[rows[lost]] = endings[lost]
         going[rows] = wanted & ~lost
-    return np.vstack(brackets), outcomes, going
+    return np.vstack(brackets), np.where(going, Outcome.TOO_MANY_STEPS, outcomes)
 
 
 def _share_of_course(points: Array, times: Array) -> Array:
@@ -129,11 +118,11 @@ def _refine(follow: Follow, brackets: Array, centre: Centre) -> tuple[Array, Arr
     """The time and the distance of the apsis in each bracket."""
     sign, before, after, states = 2 * brackets[:, 1] - 1, *brackets[:, 2:4].T, brackets[:, 4:]
 
-    def relative(times: Array, rows: Array) -> Array:
+    def relative(times: Array, rows: Any) -> Array:
         found = follow(np.ascontiguousarray(states[rows]), times[:, None], before[rows])[0]
         return separation(found[:, 0], times, centre)
 
-    def rising(times: Array, rows: Array) -> Array:
+    def rising(times: Array, rows: Any) -> Array:
         point = relative(times, rows := rows.astype(int))
         return sign[rows] * np.sum(point[:, :3] * point[:, 3:], axis=1)
 

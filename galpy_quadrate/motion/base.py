@@ -1,4 +1,4 @@
-"""What any kind of orbit provides, and what any method of solving orbits provides.
+"""What orbits with integrals of motion provide, and what any method of solving them provides.
 
 Everything is in natural units. Results for each of a block's n orbits have shape (n,), and times
 and phases have shape (n, nt). An orbit without a solution gives NaN. Callers silence NumPy's
@@ -21,6 +21,7 @@ __all__ = [
     "Method",
     "Motion",
     "RadialMotion",
+    "Snapshot",
     "Tori",
     "Triple",
     "in_range_of",
@@ -105,13 +106,23 @@ class RadialMotion(ABC):
         return self.apsides()[0] * np.abs(1 + e) ** (1 / self.k())
 
 
-class Motion(ABC):
-    """A block of orbits. `states` is a C-contiguous (n, 6) array of (R, vR, vT, z, vz, phi)."""
+class Snapshot:
+    """A block of states, as a C-contiguous (n, 6) array of (R, vR, vT, z, vz, phi)."""
 
     def __init__(self, states: Array) -> None:
         self.states, polar = states, polar_of(states)
         # Of the states, and NaN for one with any bad entry. `tilt` is L - |Lz|.
         self.radius, self.radial_speed, self.tangential_speed, self.L, self.Lz, self.tilt = polar
+
+    def momentum_vector(self) -> Triple:
+        """In galpy's Cartesian frame."""
+        big_r, v_r, v_t, z, v_z, phi = self.states.T
+        plane = (-z * v_t + 1j * (z * v_r - big_r * v_z)) * np.exp(1j * phi)
+        return plane.real, plane.imag, self.Lz
+
+
+class Motion(Snapshot, ABC):
+    """A block of orbits that have integrals of motion. Any others have only a `flow.Flow`."""
 
     @property
     @abstractmethod
@@ -146,12 +157,6 @@ class Motion(ABC):
     def energy(self, potential: Callable[[Array, Array], Array]) -> Array:
         speed2 = self.radial_speed**2 + self.tangential_speed**2
         return potential(abs(self.states[:, 0]), self.states[:, 3]) + speed2 / 2
-
-    def momentum_vector(self) -> Triple:
-        """In galpy's Cartesian frame."""
-        big_r, v_r, v_t, z, v_z, phi = self.states.T
-        plane = (-z * v_t + 1j * (z * v_r - big_r * v_z)) * np.exp(1j * phi)
-        return plane.real, plane.imag, self.Lz
 
     # For a method to override where it has a cheaper way
 

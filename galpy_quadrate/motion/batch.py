@@ -1,6 +1,7 @@
-"""Any number of orbits in one potential, solved in blocks so that memory is the output's."""
+"""Any number of orbits in one force, solved in blocks so that memory is the output's."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -9,9 +10,18 @@ import numpy as np
 from .._galpy.orbits import COLUMNS
 from ..core.blocks import allocate, run_blocks
 from ..core.jit import Array
-from .base import Method, Motion
+from .base import Method, Motion, Snapshot
+from .flow import Flow
 
-__all__ = ["Batch", "Broadcast", "Quantities", "find_on_tori", "find_per_orbit"]
+__all__ = [
+    "Batch",
+    "Broadcast",
+    "Orbits",
+    "Quantities",
+    "Trajectories",
+    "find_on_tori",
+    "find_per_orbit",
+]
 
 Quantities = Callable[[Motion], Iterable[Any]]
 
@@ -20,13 +30,13 @@ _MOST_COPIED = 2**21
 _WATCHED_ROWS = 4096
 
 
-class Batch:
-    """`states` is (size, phasedim); `apocentres` is as for a CentralMotion."""
+class Orbits(ABC):
+    """Orbits that can be followed, from `states` of shape (size, phasedim)."""
 
-    def __init__(self, method: Method, states: Array, apocentres: Array | None) -> None:
-        self.method, self.apocentres = method, apocentres
+    apocentres: Array | None = None
+
+    def __init__(self, states: Array) -> None:
         self.size, self.phasedim = states.shape
-        self._kept: dict[int, Motion] = {}
         if self.size <= _MOST_COPIED:
             self._states, self._sample = np.array(states, float, order="C"), None
         else:
@@ -45,16 +55,69 @@ class Batch:
             )
         return self._states
 
-    def _solve(self, rows: slice) -> Motion:
+    @abstractmethod
+    def states_at(self, times: Array) -> Array:
+        """(size, nt, phasedim), for `times` of shape (size, nt) or (1, nt)."""
+
+    def momenta(self) -> Array:
+        """(4, size): the angular momentum vector, and its length."""
+        out, _ = allocate(4, self.size), self.states
+
+        def task(rows: slice, _: slice) -> None:
+            snapshot = Snapshot(self._in_full(rows))
+            out[:, rows] = *snapshot.momentum_vector(), snapshot.L
+
+        run_blocks(self.size, 1, task)
+        return out
+
+    def _in_full(self, rows: slice) -> Array:
+        """Those states, with all six coordinates."""
         states = self._states[rows]
         if self.phasedim < 6:
             full = np.zeros((len(states), 6))
             full[:, COLUMNS[self.phasedim]] = states
-            states = full
+            return full
+        return states if self._sample is None else np.require(states, float, ["C", "W"])
+
+    def _as_given(self, states: Array) -> Array:
+        return states if self.phasedim == 6 else states[..., COLUMNS[self.phasedim]]
+
+
+class Trajectories(Orbits):
+    """Orbits that have no integrals of motion."""
+
+    def __init__(self, flow: Flow, states: Array) -> None:
+        super().__init__(states)
+        self.flow = flow
+
+    def states_at(self, times: Array) -> Array:
+        out, _ = allocate(self.size, times.shape[1], self.phasedim), self.states
+
+        def task(rows: slice, columns: slice) -> None:
+            wanted = np.empty(out[rows, columns].shape[:2])
+            wanted[:] = times[rows if len(times) > 1 else slice(None), columns]
+            out[rows, columns] = self._as_given(
+                self.flow.follow(self._in_full(rows), wanted).states
+            )
+
+        run_blocks(self.size, times.shape[1], task)
+        return out
+
+
+class Batch(Orbits):
+    """Orbits that a method solves; `apocentres` is as for a CentralMotion."""
+
+    def __init__(self, method: Method, states: Array, apocentres: Array | None) -> None:
+        super().__init__(states)
+        self.method, self.apocentres = method, apocentres
+        self._kept: dict[int, Motion] = {}
+
+    def states_at(self, times: Array) -> Array:
+        return self.per_point(lambda m, t: self._as_given(m.states_at(t)), times, (self.phasedim,))
+
+    def _solve(self, rows: slice) -> Motion:
         apocentres = None if self.apocentres is None else self.apocentres[rows]
-        if self._sample is not None:  # the caller's own array
-            states = np.require(states, float, ["C", "W"])
-        return self.method.motion(states, apocentres)
+        return self.method.motion(self._in_full(rows), apocentres)
 
     def _motion(self, rows: slice) -> Motion:
         """A batch that is not too large keeps its blocks' solutions for the next question."""

@@ -9,42 +9,19 @@ warnings.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from enum import Enum, IntEnum, auto
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from .._galpy.description import Description
 from .._galpy.moving import MovingBody, moving_bodies
+from ..core.integrate.outcomes import Outcome
 from ..core.jit import Array
 from ..core.lazy import lazy
 from .apsides import search_apsides, separation
 
 __all__ = ["Approach", "Apsides", "Flow", "Followed", "Outcome", "Precision"]
-
-
-class Outcome(IntEnum):
-    """How the following of one orbit ended."""
-
-    DONE = 0
-    BAD_START = 1
-    HIT_CENTRE = 2
-    TOO_MANY_STEPS = 3
-    LEFT_RANGE = 4
-
-    @property
-    def message(self) -> str:
-        """What happened, in words that follow "the orbit"."""
-        return _MESSAGES[self]
-
-
-_MESSAGES = {
-    Outcome.DONE: "was followed to the end",
-    Outcome.BAD_START: "starts from a state that is not a number, or where the force is not one",
-    Outcome.HIT_CENTRE: "falls into the centre of the Galaxy or of a satellite",
-    Outcome.TOO_MANY_STEPS: "takes too many steps",
-    Outcome.LEFT_RANGE: "leaves the range in which the potential is known",
-}
 
 
 class Precision(Enum):
@@ -103,6 +80,17 @@ class Flow(ABC):
         """The force's moving objects, in the order of its sum."""
         return moving_bodies(self.force.parts)
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The earliest and latest times at which all of `bodies` have a known place."""
+        earliest, latest = zip((-np.inf, np.inf), *(body.span for body in self.bodies), strict=True)
+        return max(earliest), min(latest)
+
+    def require_span(self, earliest: float, latest: float) -> None:
+        """Refuse times at which a body's place is not known."""
+        for body in self.bodies:
+            body.require_span(earliest, latest)
+
     @abstractmethod
     def follow(self, states: Array, times: Array, start: Array | float = 0.0) -> Followed:
         """The orbits that have `states` at `start`, at (n, nt) times.
@@ -125,8 +113,7 @@ class Flow(ABC):
     ) -> Apsides:
         """All those between the two times, or only the `most` that are met first."""
         centre = None if about is None else self.bodies[about].states
-        *found, outcomes, unfinished = search_apsides(self.follow, states, start, end, centre, most)
-        return Apsides(*found, np.where(unfinished, Outcome.TOO_MANY_STEPS, outcomes))
+        return Apsides(*search_apsides(self.follow, states, start, end, centre, most))
 
     def closest_approach(
         self,
@@ -143,6 +130,6 @@ class Flow(ABC):
         at_ends = np.linalg.norm(separation(followed.states, ends, centre)[..., :3], axis=2)
         times, distances = np.hstack([ends, found.times]), np.hstack([at_ends, found.distances])
         least = np.arange(len(states)), np.argmin(np.nan_to_num(distances, nan=np.inf), axis=1)
-        outcomes = np.where(found.outcomes == Outcome.DONE, followed.outcomes, found.outcomes)
-        lost = np.where(outcomes == Outcome.DONE, 0.0, np.nan)
+        outcomes = np.where(found.outcomes == Outcome.FINISHED, followed.outcomes, found.outcomes)
+        lost = np.where(outcomes == Outcome.FINISHED, 0.0, np.nan)
         return Approach(times[least] + lost, distances[least] + lost, outcomes)

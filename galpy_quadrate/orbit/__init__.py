@@ -2,20 +2,28 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, Self, Unpack
 
 import numpy as np
 
 from .._galpy.description import Description, examine
 from .._galpy.orbits import COLUMNS, OrbitMetadata, as_integrated, unpack
+from .._galpy.potentials import as_potential
 from .._galpy.units import Output, documents_units
 from ..core.jit import Array
 from ..core.lazy import lazy
 from ..motion.base import Motion
-from ..motion.batch import Batch
+from ..motion.batch import Batch, Orbits, Trajectories
 from ..motion.central import central_of
 from ..motion.closed_form import explain_unsolved
-from ..motion.select import TOLERANCE, select_method
+from ..motion.select import (
+    TOLERANCE,
+    checked_tolerance,
+    select_flow,
+    select_method,
+    why_no_integrals,
+)
 from ..motion.separable import third_integral
 from ..potentials.image import Transformable
 
@@ -25,23 +33,29 @@ _PICKLE_FORMAT = 1
 
 
 class QuadratedOrbit(Transformable):
-    r"""Orbits as formulas, with no integration.
+    r"""Orbits with their shapes, actions and angles, and their states at any time.
 
     Each orbit is written as
 
     .. math:: (\ell / r)^k = 1 + e \cos\eta,
 
-    and each quantity is computed when it is asked for. Units follow galpy: plain numbers going in
-    are natural units, and results are in kpc, km/s and Gyr if the orbit has `ro` and `vo`. Results
-    have the orbit's shape. An orbit with no solution gives NaN, and so does whatever needs the
-    period of an unbound one.
+    and each quantity is computed when it is asked for. In a sphere that is by formula. In a
+    flattened potential it is by formula too, unless an orbit must be integrated to meet
+    `tolerance`. In a force that changes in time or has no axis of symmetry, orbits are always
+    integrated: they have a `state` at any time, but no integrals of motion, and whatever needs
+    those raises a ValueError.
+
+    Units follow galpy: plain numbers going in are natural units, and results are in kpc, km/s and
+    Gyr if the orbit has `ro` and `vo`. Results have the orbit's shape. An orbit with no solution
+    gives NaN, and so does whatever needs the period of an unbound one.
 
     Parameters
     ----------
     orbit : galpy.orbit.Orbit
         Of any shape, with 3 to 6 phase-space dimensions. Its state is the one at t = 0.
     pot : galpy potential
-        Static, axisymmetric and symmetric about z = 0, or a SeparablePotential. It is copied.
+        Any force; it is copied. For more than `state`, it must be static, axisymmetric and
+        symmetric about z = 0, or a SeparablePotential.
     method : str, optional
         "converged", or one of the paper's closed forms: "epicyclic", "moment", "moment-4/3",
         "4-point", "8-point" or "perturbed". These take unbound orbits by the best form of Appendix
@@ -54,7 +68,7 @@ class QuadratedOrbit(Transformable):
     Raises
     ------
     ValueError
-        If the potential changes in time or lacks the symmetry that these orbits need.
+        If one of the paper's methods is asked for in a potential that is not a static sphere.
 
     Examples
     --------
@@ -77,10 +91,10 @@ class QuadratedOrbit(Transformable):
         self, orbit: Any, pot: Any, method: str = "converged", *, tolerance: float = TOLERANCE
     ) -> None:
         states, metadata = unpack(orbit)
-        described = examine(pot)
+        described, cause = _described(pot, method, states.shape[1], tolerance)
         scales = metadata.scales.agreeing_with(described.scales, "orbit", "potential")
-        self._prepare(states, None, metadata.with_scales(scales), described, method, tolerance)
-        self._explained()
+        metadata = metadata.with_scales(scales)
+        self._prepare(states, None, metadata, described, method, tolerance, cause)._explained()
 
     def _prepare(
         self,
@@ -90,11 +104,30 @@ class QuadratedOrbit(Transformable):
         pot: Description,
         method: str,
         tolerance: float = TOLERANCE,
+        cause: str = "",
     ) -> Self:
-        chosen = select_method(pot, method, planar=states.shape[1] < 5, tolerance=tolerance)
-        self._batch, self._metadata = Batch(chosen, states, apocentres), metadata
+        """`cause` says why the orbits have no integrals of motion, if they have none."""
+        planar = states.shape[1] < 5
+        if cause:
+            self._orbits: Orbits = Trajectories(select_flow(pot, planar=planar), states)
+        else:
+            chosen = select_method(pot, method, planar=planar, tolerance=tolerance)
+            self._orbits = Batch(chosen, states, apocentres)
+        self._metadata, self._cause = metadata, cause
         self._potential, self._method, self._tolerance = pot, method, tolerance
         return self
+
+    @property
+    def _batch(self) -> Batch:
+        """The way to everything that needs integrals of motion."""
+        if not isinstance(self._orbits, Batch):
+            raise ValueError(
+                f"{self._cause}. These orbits have no actions, fixed extremes or periods. For "
+                "their paths use state(t) or to_orbit(ts), and for their last apsides, "
+                "orbit_table. For actions, give the static, axisymmetric part of the potential, or "
+                "sphericalize(pot)."
+            )
+        return self._orbits
 
     def _explained(self) -> Self:
         """Say so now if the method has no formula for orbits that "converged" would solve."""
@@ -248,7 +281,7 @@ class QuadratedOrbit(Transformable):
     @property
     def size(self) -> int:
         """The number of orbits."""
-        return self._batch.size
+        return self._orbits.size
 
     @property
     def method(self) -> str:
@@ -256,9 +289,14 @@ class QuadratedOrbit(Transformable):
         return self._method
 
     @property
+    def note(self) -> str:
+        """Why the orbits are left to galpy's slower integrator; empty if they are not."""
+        return self._orbits.flow.note if isinstance(self._orbits, Trajectories) else ""
+
+    @property
     def orbit(self) -> Any:
         """A new galpy Orbit of the states at t = 0."""
-        return self._metadata.orbit(np.array(self._batch.states, float))
+        return self._metadata.orbit(np.array(self._orbits.states, float))
 
     @lazy
     def pot(self) -> Any:
@@ -269,7 +307,7 @@ class QuadratedOrbit(Transformable):
         return self.shape[0] if self.shape else 1
 
     def __getitem__(self, key: Any) -> Self:
-        batch, metadata = self._batch, self._metadata[key]
+        batch, metadata = self._orbits, self._metadata[key]
         key = key if isinstance(key, tuple) else (key,)
         states = batch.states.reshape(*self.shape, batch.phasedim)[(*key, slice(None))]
         apocentres = batch.apocentres
@@ -277,7 +315,13 @@ class QuadratedOrbit(Transformable):
             apocentres = np.ravel(apocentres.reshape(self.shape)[key])
         states = states.reshape(-1, batch.phasedim)
         return self.__new__(type(self))._prepare(
-            states, apocentres, metadata, self._potential, self._method, self._tolerance
+            states,
+            apocentres,
+            metadata,
+            self._potential,
+            self._method,
+            self._tolerance,
+            self._cause,
         )
 
     def __iter__(self) -> Iterator[Self]:
@@ -285,13 +329,15 @@ class QuadratedOrbit(Transformable):
 
     def __repr__(self) -> str:
         count = f"shape {self.shape}" if self.shape else "one orbit"
-        return f"<QuadratedOrbit: {count} in {self._potential.name}, method {self._method!r}>"
+        how = "integrated" if self._cause else f"method {self._method!r}"
+        note = f". Note: {self.note}" if self.note else ""
+        return f"<QuadratedOrbit: {count} in {self._potential.name}, {how}{note}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {
             "format": _PICKLE_FORMAT,
             "orbit": self.orbit,
-            "apocentres": self._batch.apocentres,
+            "apocentres": self._orbits.apocentres,
             "pot": self._potential.pot,
             "method": self._method,
             "tolerance": self._tolerance,
@@ -301,8 +347,9 @@ class QuadratedOrbit(Transformable):
         if state["format"] > _PICKLE_FORMAT:
             raise ValueError("This pickle is from a later galpy_quadrate. Upgrade to open it.")
         states, metadata = unpack(state["orbit"])
-        pot, tolerance = examine(state["pot"]), state.get("tolerance", TOLERANCE)
-        self._prepare(states, state["apocentres"], metadata, pot, state["method"], tolerance)
+        method, tolerance = state["method"], state.get("tolerance", TOLERANCE)
+        pot, cause = _described(state["pot"], method, states.shape[1], tolerance)
+        self._prepare(states, state["apocentres"], metadata, pot, method, tolerance, cause)
 
     # One number for each orbit
 
@@ -433,10 +480,9 @@ class QuadratedOrbit(Transformable):
             The vector, ``shape + (3,)``, in six dimensions; its length in five; Lz in a plane. In
             kpc km/s, or natural units.
         """
-        if self._batch.phasedim < 6:
-            return self._each(lambda m: m.L if self._batch.phasedim == 5 else m.Lz, "action", units)
-        vector = self._batch.per_orbit(3, lambda m: m.momentum_vector()).T
-        return self._metadata.scales.express(vector.reshape(*self.shape, 3), "action", units)
+        momenta, phasedim = self._orbits.momenta().T.reshape(*self.shape, 4), self._orbits.phasedim
+        chosen = slice(3) if phasedim == 6 else 3 if phasedim == 5 else 2
+        return self._metadata.scales.express(momenta[..., chosen], "action", units)
 
     @documents_units
     def jr(self, **units: Unpack[Output]) -> Any:
@@ -488,7 +534,7 @@ class QuadratedOrbit(Transformable):
         float or ndarray
             In (kpc km/s)^2, or natural units.
         """
-        _, term = self._potential.in_space.separated or (None, None)
+        _, term = self._batch.method.potential.in_space.separated or (None, None)
         one_action = self._metadata.scales.express(np.ones(self.shape), "action", units)
         return self._each(lambda m: third_integral(m, term), "action", units) * one_action
 
@@ -801,9 +847,8 @@ class QuadratedOrbit(Transformable):
         >>> q.state(1000.5 * q.Tr())[0]
         3.000000
         """
-        phasedim = self._batch.phasedim
-        columns = COLUMNS[phasedim] if phasedim < 6 else slice(None)
-        return self._along(lambda m, t: m.states_at(t)[..., columns], (t, "time", "t"), (phasedim,))
+        times, axis = self._points(t, "time", "t")
+        return self._orbits.states_at(times).reshape(*self.shape, *axis, self._orbits.phasedim)
 
     def __call__(self, t: Any = 0.0) -> Any:
         """The states at any time, as a galpy Orbit.
@@ -884,3 +929,17 @@ class QuadratedOrbit(Transformable):
         from .drawing import plot_orbits
 
         return plot_orbits(self._batch, self._metadata, turns, ax, kwargs)
+
+
+def _described(pot: Any, method: str, phasedim: int, tolerance: float) -> tuple[Description, str]:
+    """A private description of the force, and why it gives no integrals of motion, if so."""
+    with suppress(ValueError):  # a force that changes cannot be examined
+        pot = examine(pot)
+    if method != "converged" or not (cause := why_no_integrals(pot, planar=phasedim < 5)):
+        return examine(pot), ""
+    checked_tolerance(tolerance)
+    examined = isinstance(pot, Description)
+    described = pot if examined else Description(copy.deepcopy(as_potential(pot)))
+    if phasedim % 2 and described.pot.isNonAxi:
+        raise ValueError(f"{cause}. The force depends on phi, so give the orbit its phi too.")
+    return described, cause

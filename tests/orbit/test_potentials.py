@@ -69,7 +69,7 @@ def test_a_module_is_not_trusted_for_its_name(name, monkeypatch):
         for kind, force in formulas.items()
     )
     with pytest.raises(ValueError, match="time-dependent"):
-        QuadratedOrbit(ORBIT, growing)
+        QuadratedOrbit(ORBIT, growing).jr()
     for mass in (1.0, 2.0):
         monkeypatch.setitem(SETTINGS, "mass", mass)
         expected = QuadratedOrbit(ORBIT, mass * KEPLER).Tr()
@@ -113,7 +113,7 @@ def test_later_changes_reach_new_objects_only():
 )
 def test_refused_potentials_are_named(pot, message):
     with pytest.raises(ValueError, match=message):
-        QuadratedOrbit(ORBIT, pot)
+        QuadratedOrbit(ORBIT, pot).jr()
 
 
 @pytest.mark.parametrize("pot", [gp.MWPotential2014, gp.LogarithmicHaloPotential(q=1 - 1e-6)])
@@ -125,7 +125,7 @@ def test_the_papers_methods_need_a_sphere(pot):
 def test_a_planar_orbit_needs_axisymmetry():
     for pot in (gp.LogarithmicHaloPotential(b=0.9), NFW.toPlanar() + gp.LopsidedDiskPotential()):
         with pytest.raises(ValueError, match="not axisymmetric"):
-            QuadratedOrbit(ORBIT.toPlanar(), pot)
+            QuadratedOrbit(ORBIT.toPlanar(), pot).jr()
 
 
 @pytest.mark.parametrize(

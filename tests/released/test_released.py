@@ -16,32 +16,43 @@ from galpy_quadrate.cli import main
 
 FOLDER = Path(__file__).parent / "0.1.0"
 ARCHIVES = {
-    path.name: pickle.loads(lzma.decompress(path.read_bytes())) for path in FOLDER.glob("*.xz")
+    (path.parent.name, path.name): pickle.loads(lzma.decompress(path.read_bytes()))
+    for path in FOLDER.parent.glob("*/*.xz")
 }
-STORED = ARCHIVES["pickles.xz"] | ARCHIVES.get(write.WITH_SPLINES, {})
+# The first that fits a name holds. A fit's bands are finite differences, and results in a flattened
+# potential are only as good as the tolerance that they were asked to meet.
+TOLERANCES = {"flattened": 1e-3, "stream-fit": 1e-6, "": 1e-10}
 
 
-@pytest.mark.parametrize("name", sorted(set().union(*ARCHIVES.values())))
-def test_a_pickle_opens_and_can_be_saved_again(name):
-    if name not in STORED:
+def stored(release):
+    return ARCHIVES[release, "pickles.xz"] | ARCHIVES.get((release, write.WITH_SPLINES), {})
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), sorted({(key[0], name) for key in ARCHIVES for name in ARCHIVES[key]})
+)
+def test_a_pickle_opens_and_can_be_saved_again(release, name):
+    if name not in stored(release):
         pytest.skip("it holds a spline, and none was stored with this version of SciPy")
-    numbers, pickles = STORED[name]
-    rtol = 1e-6 if name.startswith("stream-fit") else 1e-10  # a fit's bands are finite differences
+    numbers, pickles = stored(release)[name]
+    rtol = next(value for start, value in TOLERANCES.items() if name.startswith(start))
     for thing in map(pickle.loads, pickles):
         for twin in (thing, pickle.loads(pickle.dumps(thing))):
             np.testing.assert_allclose(samples.measure(twin), numbers, rtol=rtol, atol=1e-12)
         assert repr(thing)
 
 
-def test_a_stored_model_can_still_be_fitted():
-    model, then = (pickle.loads(STORED[name][1][0]) for name in ("stream-model", "stream-fit"))
+@pytest.mark.parametrize("release", ["0.1.0", "cc00043"])
+def test_a_stored_model_can_still_be_fitted(release):
+    names = ("stream-model", "stream-fit")
+    model, then = (pickle.loads(stored(release)[name][1][0]) for name in names)
     fit = model.fit()
     assert fit.names == then.names
     assert (abs(fit.vector - then.vector) < 1e-2 * np.diag(then.covariance) ** 0.5).all()
 
 
 def test_no_stored_file_holds_a_local_path():
-    for path in FOLDER.iterdir():
+    for path in FOLDER.parent.glob("[!_]*/*"):
         data = lzma.decompress(path.read_bytes()) if path.suffix == ".xz" else path.read_bytes()
         assert not re.findall(rb"/(?:tmp|home|root|work|usr|Users)/|site-packages", data), path.name
 

@@ -12,16 +12,15 @@ from galpy.potential import Force, planarForce
 from galpy.util import coords
 from galpy.util.conversion import time_in_Gyr
 
-from ..._galpy.description import examine
 from ..._galpy.observer import Observer
 from ...core.jit import Array
 from ...core.lazy import lazy
-from ...motion.base import Method
-from ...motion.select import select_method
+from ...motion.flow import Flow, Precision
+from ...motion.select import Family, is_central, select_flow
 from ..data.quantities import number
-from .gravity import Gravity, is_flattened
 from .parameters import Parameters
 from .sky import AXES, MOTION, from_galactic
+from .tide import circular_speed2
 
 
 class PotentialFamily:
@@ -68,37 +67,36 @@ class Galaxy:
         state = observer.state() @ rotation / [[ro], [vo]]
         self._sun = np.array([*state, [ro, vo, 0.0], *(axes @ rotation)])
         self.gyr = time_in_Gyr(vo, ro)
-        self._last: tuple[bytes, Gravity, Array] | None = None
-        self._flattened = True in {
-            is_flattened(pot, method) for pot in _nearby(potential, parameters)
-        }
+        self._last: tuple[bytes, Flow, Array] | None = None
+        self._flattened = not all(map(is_central, _nearby(potential, parameters)))
         self._lasting = not parameters.widths[parameters.of_potential].any()
         self._start = parameters.start[parameters.of_potential]
         self.at(self._start)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**vars(self), "_last": None}
-        state.pop("_first_sphere", None)
+        state.pop("_family", None)
         return state
 
     @lazy
-    def _first_sphere(self) -> Method | None:
-        """The commonest parameter is a mass or a speed, which only multiplies the potential."""
-        if self.method != "converged" or self._flattened or self._lasting:
-            return None
-        described = examine(pot := self.potential(self._start))
-        return select_method(described) if described.multiple_in(pot) else None
+    def _family(self) -> Family:
+        return Family.around(self.potential(self._start), not self._flattened, self._lasting)
 
-    def at(self, params: Array) -> tuple[Gravity, Array]:
-        """The gravity for these parameters, and the Sun in it, laid out as in `sky`."""
+    @property
+    def note(self) -> str:
+        """Why orbits in the first force are left to galpy's integrator; empty if they are not."""
+        return select_flow(self.potential(self._start), method=self.method).note
+
+    def at(self, params: Array) -> tuple[Flow, Array]:
+        """The flow of one orbit for these parameters, and the Sun, laid out as in `sky`."""
         last, key = self._last, params.tobytes()
         if last is None or last[0] != key:  # most steps of a fit leave the potential as it is
             pot, sun = self.potential(params), self._sun
-            gravity = Gravity(pot, self.method, self._flattened, self._lasting, self._first_sphere)
+            flow = select_flow(pot, Precision.DIFFERENCES, self.method, family=self._family)
             if not self._sun_is_fixed:
                 sun = sun.copy()
-                sun[MOTION] += _excess_speed(gravity) * sun[AXES + 1]
-            last = self._last = key, gravity, sun
+                sun[MOTION] += _excess_speed(flow) * sun[AXES + 1]
+            last = self._last = key, flow, sun
         return last[1:]
 
     def observer_at(self, params: Array) -> Observer:
@@ -118,9 +116,9 @@ def _nearby(potential: PotentialFamily, parameters: Parameters) -> Iterator[Any]
             yield potential(parameters.moved(start, index, 0.01 * parameters.scale[index])[own])
 
 
-def _excess_speed(gravity: Gravity) -> float:
+def _excess_speed(flow: Flow) -> float:
     """The circular speed at ro, less vo."""
-    speed2 = gravity.circular_speed2(np.ones(1), np.zeros(1))[0]
+    speed2 = circular_speed2(flow.force, np.ones(1), np.zeros(1))[0]
     if not speed2 >= 0:
         raise ValueError("the potential has no circular orbit at ro for the Sun; use sun='fixed'")
     return float(np.sqrt(speed2)) - 1

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.jit import Array
+from ...motion.flow import Flow
 from . import Prediction, crossings, sky
 from .galaxy import Galaxy
-from .gravity import Gravity
 from .parameters import DISTANCE, Parameters
 
 HORIZON = 15.0  # Gyr either way, longer than any stream has had
@@ -25,7 +25,6 @@ _REACH = math.radians(0.5)  # falling this short of a longitude costs as much as
 class OrbitTrack:
     name, rough, rippled = "orbit", None, False
     step, tolerance = 1e-6, 1e-10
-    remedy = "Check the frame and the starting point, or fit a shorter stretch of the stream."
 
     def __init__(self, parameters: Parameters, galaxy: Galaxy) -> None:
         self.parameters, self.galaxy = parameters, galaxy
@@ -34,24 +33,33 @@ class OrbitTrack:
     def __str__(self) -> str:
         return "one orbit"
 
+    @property
+    def remedy(self) -> str:
+        flow = self.launch(self.parameters.start)[0]
+        earliest, latest = (self.galaxy.gyr * time for time in flow.span)
+        known = f" The moving objects' orbits cover only {earliest:.3g} to {latest:.3g} Gyr."
+        return "Check the frame and the starting point, or fit a shorter stretch of the stream." + (
+            known if math.isfinite(latest - earliest) else ""
+        )
+
     def particles(self, values: Array) -> Array:
         return np.empty((0, 6))
 
     def redrawn(self) -> list["OrbitTrack"]:
         return []
 
-    def launch(self, values: Array) -> tuple[Gravity, Array, Array]:
-        """The gravity, the Sun and the point's state."""
+    def launch(self, values: Array) -> tuple[Flow, Array, Array]:
+        """The flow, the Sun and the point's state."""
         parameters, state = self.parameters, np.empty(6)
-        gravity, sun = self.galaxy.at(values[parameters.of_potential])
+        flow, sun = self.galaxy.at(values[parameters.of_potential])
         lon = math.radians(parameters.lon_at(values))
         sky.find_state(lon, values, self._pole, parameters.frame.handedness, sun, state)
-        return gravity, sun, state
+        return flow, sun, state
 
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
-        gravity, sun, state = self.launch(values)
-        orbit, lons, index = gravity.orbit(state), observables.lons, observables.lon_index
+        flow, sun, state = self.launch(values)
+        orbit, lons, index = _where_known(flow, state), observables.lons, observables.lon_index
 
         # The floor on the speed serves a star at rest, which soon has one.
         R, vR, vT, z, vz, _ = state.tolist()
@@ -67,6 +75,15 @@ class OrbitTrack:
         sky.observe(points, index, observables.rows, sun, measured)
         shortfalls, times = found[:, crossings.SHORTFALL], found[:, crossings.TIME]
         return Prediction(measured, (shortfalls / _REACH)[index], (times * self.galaxy.gyr)[index])
+
+
+def _where_known(flow: Flow, state: Array) -> Callable[[Array], Array]:
+    """The orbit, which ends where a moving object's does, since its track is sought both ways."""
+    orbit, (earliest, latest) = flow.path(state), flow.span
+    if earliest == -math.inf and latest == math.inf:
+        return orbit
+    flow.require_span(0.0, 0.0)
+    return lambda times: orbit(np.where((earliest <= times) & (times <= latest), times, np.nan))
 
 
 def _locate(

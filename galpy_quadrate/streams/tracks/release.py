@@ -29,11 +29,10 @@ class Prescription(NamedTuple):
 
 
 def _fardal15(tide: Tide, normal: Array) -> tuple[Array | float, ...]:
-    """Fardal, Huang & Weinberg (2015). galpy scales the height by r_t / r, and not by r_t."""
-    angle = tide.tidal_radius / tide.radius
-    speed = tide.circular_speed * angle
+    """Fardal, Huang & Weinberg (2015). The height scales with r_t; galpy has r_t / r."""
+    speed = tide.circular_speed * tide.tidal_radius / tide.radius
     outward, onward = (2 + 0.4 * normal[0]) * tide.tidal_radius, (0.3 + 0.4 * normal[1]) * speed
-    return outward, 0.0, 0.5 * normal[3] * angle, 0.0, onward, 0.5 * normal[2] * speed
+    return outward, 0.0, 0.5 * normal[3] * tide.tidal_radius, 0.0, onward, 0.5 * normal[2] * speed
 
 
 def _chen24(tide: Tide, normal: Array) -> tuple[Array | float, ...]:

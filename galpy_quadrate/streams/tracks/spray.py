@@ -2,7 +2,6 @@
 
 import copy
 import operator
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,9 +15,12 @@ from ..._galpy.potentials import as_potential
 from ...core.blocks import allocate, run_blocks
 from ...core.jit import Array
 from ...core.lazy import lazy
+from ...motion.flow import Flow, Precision
+from ...motion.select import Family, is_central, select_flow, select_particle_flow
 from ..data.quantities import number
-from .gravity import Gravity, is_flattened, one_point
+from .arguments import one_point
 from .release import PRESCRIPTIONS, Tide, displace
+from .tide import circular_speed2
 
 TAILS = ("both", "leading", "trailing")
 DEFAULT_AGE = 5 * u.Gyr  # galpy's
@@ -89,20 +91,24 @@ class Spray:
         return np.repeat([-1.0, 1.0], [leading, count - leading])
 
     def particles(
-        self, gravity: Gravity, state: Array, draws: Draws, now: bool = True
+        self, flow: Flow, method: str, state: Array, draws: Draws, now: bool = True
     ) -> Particles:
         """Those shed by a progenitor that has this state now: now, or at their release."""
-        count, orbit = len(draws.ages), gravity.orbit(state)
+        count, orbit = len(draws.ages), flow.path(state)
+        flow.require_span(-self.age, 0.0)
+        carrier = select_particle_flow(flow, method) if now else flow
         states, (leads, slowing, periods) = np.empty((count, 6)), np.empty((3, count))
 
         def shed(rows: slice, _: slice) -> None:
             ages = self.age * draws.ages[rows]
             released = np.ascontiguousarray(orbit(-ages))
-            tide, slope = self._tide(gravity.circular_speed2, released, ages)
+            tide, slope = self._tide(flow, released, ages)
             offsets = PRESCRIPTIONS[self.prescription].offsets(tide, draws.normal[:, rows])
             sided = np.array([offset * draws.sides[rows] for offset in offsets])
             displace(released, sided, tide.circular_speed, leads[rows])
-            states[rows] = gravity.particles_now(released, ages) if now else released
+            if now:
+                released = carrier.follow(released, 0 * ages[:, None], -ages).states[:, 0]
+            states[rows] = released
             # d ln(Omega) / dE among circular orbits, and their period.
             slowing[rows] = (slope - 2) / ((slope + 2) * tide.circular_speed**2)
             periods[rows] = 2 * np.pi * tide.radius / tide.circular_speed
@@ -110,9 +116,7 @@ class Spray:
         run_blocks(count, 1, shed)
         return Particles(states, leads * draws.ages * (self.age * slowing.mean()), periods.mean())
 
-    def _tide(
-        self, circular_speed2: Callable[[Array, Array], Array], states: Array, ages: Array
-    ) -> tuple[Tide, Array]:
+    def _tide(self, flow: Flow, states: Array, ages: Array) -> tuple[Tide, Array]:
         """And d ln(vc^2) / d ln r. As in galpy, they are the midplane's at the same radius."""
         r = np.sqrt(states[:, 0] ** 2 + states[:, 3] ** 2)
         if np.isnan(r).any():
@@ -120,7 +124,9 @@ class Spray:
                 "the progenitor's orbit cannot be followed back for tdisrupt: it falls into the "
                 "centre or leaves the potential's range; check its state, or shorten tdisrupt"
             )
-        inner, outer = (circular_speed2(r * (1 + step), -ages) for step in (-_STEP, _STEP))
+        inner, outer = (
+            circular_speed2(flow.force, r * (1 + step), -ages) for step in (-_STEP, _STEP)
+        )
         speed2 = (inner + outer) / 2
         slope = (outer - inner) / (2 * _STEP * speed2)
         if not ((speed2 > 0) & (slope < 2 - 1e-6)).all():
@@ -212,7 +218,7 @@ class QuadratedSpray:
             tail,
             prescription,
         )
-        check_progenitor(self._spray, self._gravity, self._state, self._solar_masses)
+        check_progenitor(self._spray, self._flow, self._method, self._state, self._solar_masses)
 
     def sample(
         self,
@@ -252,28 +258,30 @@ class QuadratedSpray:
         """
         spray = self._spray if tail is None else replace(self._spray, tail=tail)
         draws = spray.random_draws(particle_count(n, "n"), seed)
-        states = spray.particles(self._gravity, self._state, draws, now=integrate).states
+        states = spray.particles(self._flow, self._method, self._state, draws, now=integrate).states
         stars = replace(self._metadata, shape=(len(states),)).orbit(states)
         return (stars, spray.age * draws.ages) if returndt else stars
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_gravity"}
+        return {name: value for name, value in vars(self).items() if name != "_flow"}
 
     @lazy
-    def _gravity(self) -> Gravity:
-        flattened = is_flattened(self._pot, self._method)
-        return Gravity(self._pot, self._method, flattened, lasting=True)
+    def _flow(self) -> Flow:
+        family = Family(is_central(self._pot), is_fixed=True)
+        return select_flow(self._pot, Precision.DIFFERENCES, self._method, family=family)
 
     def __repr__(self) -> str:
         spray, gyr = self._spray, self._metadata.scales.factor("time")
         return (
             f"<QuadratedSpray: {spray.mass * self._solar_masses:.3g} Msun shedding for "
-            f"{spray.age * gyr:.3g} Gyr in {self._gravity.description.name}; "
+            f"{spray.age * gyr:.3g} Gyr in {self._flow.force.name}; "
             f"tail={spray.tail!r}, {spray.prescription}>"
         )
 
 
-def check_progenitor(spray: Spray, gravity: Gravity, state: Array, solar_masses: float) -> None:
+def check_progenitor(
+    spray: Spray, flow: Flow, method: str, state: Array, solar_masses: float
+) -> None:
     """Refuses at once what would fail, or mean nothing, when stars are drawn."""
     R, vR, vT, z, vz, _ = state
     if not np.hypot(np.hypot(R, z) * vT, z * vR - R * vz) > 0:
@@ -282,13 +290,13 @@ def check_progenitor(spray: Spray, gravity: Gravity, state: Array, solar_masses:
             "about the centre"
         )
     r = np.hypot(state[:1], z)
-    if spray.mass > (enclosed := r * gravity.circular_speed2(r, 0 * r))[0] > 0:
+    if spray.mass > (enclosed := r * circular_speed2(flow.force, r, 0 * r))[0] > 0:
         raise ValueError(
             f"progenitor_mass is {spray.mass * solar_masses:.3g} Msun, more than the Galaxy's "
             f"{enclosed[0] * solar_masses:.3g} Msun within its radius; give a smaller one, with "
             "its unit, as in 2e4 * u.Msun"
         )
-    spray.particles(gravity, state, spray.random_draws(32, seed=0), now=False)
+    spray.particles(flow, method, state, spray.random_draws(32, seed=0), now=False)
 
 
 def _natural(value: Any, unit: u.UnitBase, size: float, name: str) -> float:

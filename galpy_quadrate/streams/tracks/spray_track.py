@@ -70,8 +70,8 @@ class SprayTrack:
         self._seed = particle_count(settings["seed"], "the seed", least=0)
         self._draws = self._spray.even_draws(self._count, self._seed)
         self._width = _bin_width(data, settings["bin_width"])
-        gravity, _, state = self.rough.launch(start)
-        check_progenitor(self._spray, gravity, state, self._solar_masses)
+        flow, _, state = self.rough.launch(start)
+        check_progenitor(self._spray, flow, galaxy.method, state, self._solar_masses)
 
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
@@ -120,9 +120,9 @@ class SprayTrack:
 
     def _shed(self, values: Array) -> tuple[Array, Particles, Array, float]:
         """The particles as points, and as they are; the Sun; the progenitor's way in longitude."""
-        gravity, sun, state = self.rough.launch(values)
+        flow, sun, state = self.rough.launch(values)
         spray = replace(self._spray, mass=values[self._mass_index] / self._solar_masses)
-        particles = spray.particles(gravity, state, self._draws)
+        particles = spray.particles(flow, self.galaxy.method, state, self._draws)
         x, y, _, vx, vy, _ = sky.points_of(state[None], sun)[0]
         return sky.points_of(particles.states, sun), particles, sun, np.sign(x * vy - y * vx)
 

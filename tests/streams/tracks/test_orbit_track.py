@@ -24,8 +24,9 @@ from streams.mocks import (
 )
 
 from galpy_quadrate import SeparablePotential, StreamData, StreamModel
+from galpy_quadrate.motion.flow import Precision
+from galpy_quadrate.motion.select import Family, select_flow
 from galpy_quadrate.streams import StreamFrame
-from galpy_quadrate.streams.tracks.gravity import Gravity
 
 MAGELLANIC = StreamFrame.of("magellanic")
 PINNED = dict.fromkeys(SEEN, 0)
@@ -164,7 +165,8 @@ def test_an_orbit_is_followed_beyond_the_first_table(speed):
     """1.383 is barely bound, and 40 is 100 Mpc away at the end."""
     pot, state = nfw(2.36), np.array([1.0, 0.6 * speed, 0.8 * speed, 0.0, 0.0, 0.0])
     ours, theirs = (
-        Gravity(pot, way, False, False).orbit(state) for way in ("converged", "integrate")
+        select_flow(pot, Precision.DIFFERENCES, way, family=Family(True, False)).path(state)
+        for way in ("converged", "integrate")
     )
     for times in (np.array([-3.0, 2.0]), np.array([-400.0, 1.0, 60.0, 400.0])):
         np.testing.assert_allclose(ours(times)[:, :5], theirs(times)[:, :5], rtol=1e-7, atol=1e-9)

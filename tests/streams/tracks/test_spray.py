@@ -8,6 +8,7 @@ from astropy import units as u
 from galpy import potential as gp
 from galpy.df import chen24spraydf, fardal15spraydf
 from galpy.orbit import Orbit
+from galpy.util import coords
 from scipy.stats import ks_2samp
 from streams.mocks import GD1, LMC, carried, flat_halo, friction, galpy_spray, halo, nfw, point
 
@@ -21,6 +22,19 @@ def cartesian(stars):
     R, vR, vT, z, vz, phi = stars.vxvv.T
     place, velocity = R * np.exp(1j * phi), (vR + 1j * vT) * np.exp(1j * phi)
     return np.c_[place.real, place.imag, z], np.c_[velocity.real, velocity.imag, vz]
+
+
+def with_heights_corrected(released, ages, pot):
+    """galpy's fardal15spraydf leaves a factor of the radius out of the height."""
+    starts = Orbit(np.repeat(point(GD1).vxvv, len(ages), axis=0))
+    centre, motion = cartesian(carried(starts, -ages, pot))
+    pole = np.cross(centre, motion)
+    pole /= np.linalg.norm(pole, axis=1, keepdims=True)
+    place, velocity = cartesian(released)
+    place += pole * ((place * pole).sum(1) * (np.linalg.norm(centre, axis=1) - 1))[:, None]
+    R, phi, z = coords.rect_to_cyl(*place.T)
+    vR, vT, vz = coords.rect_to_cyl_vec(*velocity.T, *place.T)
+    return Orbit(np.c_[R, vR, vT, z, vz, phi], ro=8.0, vo=220.0), ages
 
 
 def offsets(released, ages, pot):
@@ -43,6 +57,8 @@ def test_releases_and_tails_are_distributed_as_galpys(prescription, pot):
         spray.sample(3000, seed=1, integrate=False, returndt=True),
         galpy_spray(KINDS[prescription], point(GD1), 2e4, pot, 3000, gyr=1.0),
     ]
+    if prescription == "fardal15":
+        samples[1] = with_heights_corrected(*samples[1], pot)
     ours, theirs = (offsets(*sample, pot).round(7) for sample in samples)
     now = [spray.sample(3000, seed=1), carried(*samples[1], pot)]
     # Energy and angular momentum are what set a tail's length and width.
@@ -67,7 +83,7 @@ def test_releases_and_tails_are_distributed_as_galpys(prescription, pot):
         (GD1, 2e4, flat_halo(220, 0.8), "converged"),
         (LMC, 1e9, flat_halo(220, 1.2), "converged"),
         ((229.019, -0.121, 21.9, -2.73, -2.654, -58.6), 2e4, gp.MWPotential2014, "converged"),
-        (GD1, 2e4, halo(220) + gp.DehnenBarPotential(), "integrate"),
+        (GD1, 2e4, halo(220) + gp.DehnenBarPotential(), "converged"),
     ],
     ids=["sphere", "unbound", "oblate", "prolate", "disc", "bar"],
 )
@@ -81,6 +97,40 @@ def test_particles_end_where_galpy_takes_them(seen, mass, pot, method):
     misses = np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(theirs, axis=1)
     assert np.quantile(misses, 0.9) < 1e-4
     assert misses.max() < 1e-3
+
+
+@pytest.mark.parametrize("ro", [1.0, 8.0])
+def test_the_height_of_fardals_release_is_half_the_tidal_radius_in_any_units(ro):
+    scales = {"ro": ro, "vo": 220.0}
+    pot = gp.PlummerPotential(3e11 * u.Msun, 5 * u.kpc, **scales)
+    progenitor = Orbit([16 / ro, 0, pot.vcirc(16 / ro, use_physical=False), 0, 0, 0], **scales)
+    stars = QuadratedSpray(1e5 * u.Msun, progenitor, pot).sample(4000, seed=0, integrate=False)
+    tidal_radius = pot.rtide(16 / ro, 0.0, M=1e5 * u.Msun, quantity=False)
+    assert stars.z(quantity=False).std() == pytest.approx(tidal_radius / 2, rel=0.04)
+
+
+@pytest.mark.parametrize("method", ["converged", "integrate"])
+@pytest.mark.parametrize("forces", [False, True])
+def test_particles_may_leave_a_grid(method, forces):
+    """Without grids of the forces galpy's C code has none, and beyond them it has wrong ones."""
+    disc, start = gp.MiyamotoNagaiPotential(normalize=1, a=0.5, b=0.3), [1.1, 0.3, 1, 0.1, 0.3, 0]
+    grids = {"rgrid": (0.5, 1.3, 41), "zgrid": (0, 0.3, 31), "logR": False}
+    pot = gp.interpRZPotential(
+        disc, interpPot=True, interpRforce=forces, interpzforce=forces, enable_c=True, **grids
+    )
+    ours, exact = (
+        QuadratedSpray(1e-7, Orbit(start), force, tdisrupt=3, method=method).sample(3, seed=0)
+        for force in (pot, disc)
+    )
+    np.testing.assert_allclose(ours.vxvv, exact.vxvv, atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["converged", "integrate"])
+def test_a_plunging_progenitor_gives_a_result(method):
+    pot = gp.KuzminDiskPotential(normalize=0.5, a=0.5) + flat_halo(150, 0.8)
+    progenitor = Orbit([1.0, 0.3, 1e-4, 0.0, 1e-4, 0.0])
+    stars = QuadratedSpray(1e-9, progenitor, pot, tdisrupt=8, method=method).sample(5, seed=0)
+    np.testing.assert_allclose(stars.E(pot=pot), progenitor.E(pot=pot), atol=0.01)
 
 
 def test_friction_slows_the_progenitor_alone():
@@ -139,7 +189,7 @@ def test_units_and_the_sun_follow_galpy():
         ({"progenitor": Orbit([1.0, 0.3, 0, 0, 0, 0])}, ValueError, "radial"),
         ({"progenitor": Orbit([1.0, 0.3, 1.0])}, ValueError, "all six"),
         ({"pot": gp.HomogeneousSpherePotential(R=30.0)}, ValueError, "no tidal radius"),
-        ({"pot": gp.LogarithmicHaloPotential(b=0.9)}, ValueError, 'method="integrate"'),
+        ({"pot": halo(220).toPlanar()}, ValueError, "planar potential"),
         ({"pot": gp.NFWPotential(ro=9.0)}, ValueError, "same ro and vo"),
         ({"n": 0}, ValueError, "at least 1"),
         ({"n": 2.5}, ValueError, "whole number"),

@@ -1,0 +1,51 @@
+"""Orbits by galpy's integrator, which takes any force."""
+
+import numpy as np
+
+from .._galpy.description import Description
+from .._galpy.integrator import Integrator
+from ..core.jit import Array
+from .base import in_range_of
+from .flow import Flow, Followed, Outcome, Precision
+
+__all__ = ["GalpyFlow"]
+
+_TOLERANCES = {Precision.PARTICLES: 1e-11, Precision.CATALOGUE: 1e-11, Precision.DIFFERENCES: 1e-13}
+
+
+class GalpyFlow(Flow):
+    """`planar` orbits keep to z = 0, whatever the vertical force there."""
+
+    def __init__(
+        self, force: Description, precision: Precision, planar: bool = False, note: str = ""
+    ) -> None:
+        super().__init__(force)
+        self.note, self._tolerance = note, _TOLERANCES[precision]
+        self.integrator = Integrator(force.parts, planar)
+
+    def follow(self, states: Array, times: Array, start: Array | float = 0.0) -> Followed:
+        start = (start + np.zeros(len(states)))[:, None]
+        valid = np.isfinite(states.sum(axis=1) + start[:, 0])
+        wanted = valid[:, None] & np.isfinite(times)
+        elapsed = np.where(wanted, times - start, np.nan)
+        if self.bodies and wanted.any():
+            covered = np.r_[times[wanted], start[valid, 0]]
+            self.require_span(covered.min(), covered.max())
+        found = np.where((elapsed == 0)[..., None], states[:, None], np.nan)
+        outcomes = np.where(valid, Outcome.FINISHED, Outcome.INVALID_START)
+
+        # galpy follows an orbit one way, so each has a leg for either side of its start.
+        senses = np.array([1.0, -1.0])
+        ahead = senses[:, None, None] * elapsed > 0
+        sides, rows = np.nonzero(ahead.any(axis=2))
+        if len(rows):
+            sense, ahead = senses[sides, None], ahead[sides, rows]
+            legs = np.where(ahead, times[rows], start[rows])
+            order, each = np.argsort(sense * legs), np.arange(len(rows))[:, None]
+            legs = np.hstack([start[rows], legs[each, order]])
+            followed, endings = self.integrator(states[rows], legs, self._tolerance)
+            leg, place = np.nonzero(ahead[each, order])
+            found[rows[leg], order[leg, place]] = followed[leg, place + 1]
+            np.maximum.at(outcomes, rows, endings)
+        found[..., 5] = in_range_of(states[:, 5:], found[..., 5])
+        return Followed(found, outcomes)
