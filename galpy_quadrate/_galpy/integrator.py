@@ -29,7 +29,6 @@ _PIECES, _MOST_SPLITS = 16, 2
 # galpy's least step can cross the jump in the force at a thin sheet only at this tolerance.
 _ACROSS_A_SHEET = 1e-11
 _MOST_PYTHON_STEPS = 50_000  # a thousand periods or so
-_GRID_CHECKS = 2000  # the times at which an orbit is checked to be on a potential's grid
 
 
 class Integrator:
@@ -41,7 +40,6 @@ class Integrator:
     def __init__(self, parts: list[Part], planar: bool = False) -> None:
         self._pot = summed(((part.amplitude, part.pot) for part in parts), planar)
         self._parts, self._planar, self._checked = parts, planar, False
-        self._grids = [part.pot for part in parts if isinstance(part.pot, gp.interpRZPotential)]
         self.in_c = bool(
             _in_space._ext_loaded and all(map(_is_same_in_c, parts)) and _check_c(self._pot)
         )
@@ -58,14 +56,11 @@ class Integrator:
         with quietly():
             if not self._checked:
                 self._require_force(times[0, 0])
-            if self.in_c and not self._grids:
+            if self.in_c:
                 return self._in_c(states, times, tolerance)
             found, outcomes = np.empty((*times.shape, 6)), np.zeros(len(times), int)
             for i, (state, row) in enumerate(zip(states, times, strict=True)):
-                if self.in_c and self._stays_on_grids(state, row, tolerance):
-                    (found[i],), (outcomes[i],) = self._in_c(state[None], row[None], tolerance)
-                else:
-                    found[i], outcomes[i] = self._in_python(state, row, tolerance)
+                found[i], outcomes[i] = self._in_python(state, row, tolerance)
             return found, outcomes
 
     def _in_c(
@@ -108,16 +103,6 @@ class Integrator:
             if outcome != Outcome.FINISHED:
                 return found, outcome
         return found, Outcome.FINISHED
-
-    def _stays_on_grids(self, state: Array, times: Array, tolerance: float) -> bool:
-        """Off an interpRZPotential's grid, only galpy's Python turns to the original potential."""
-        checks = np.linspace(times[0], times[-1], _GRID_CHECKS)
-        R, _, _, z, _, _ = self._in_c(state[None], checks[None], tolerance)[0][0].T
-        return all(
-            ((grid[0] <= values) & (values <= grid[-1])).all()
-            for pot in self._grids
-            for grid, values in ((pot._rgrid, R), (pot._zgrid, abs(z) if pot._zsym else z))
-        )
 
     def _in_python(self, state: Array, times: Array, tolerance: float) -> tuple[Array, int]:
         """SciPy's DOP853 is the same method as galpy's, and can be stopped."""
@@ -176,11 +161,9 @@ class Integrator:
 
 
 def _is_same_in_c(part: Part) -> bool:
-    """galpy's C code runs a subclass as its parent, and reads grids that were never filled."""
-    if isinstance(part.pot, gp.interpRZPotential):
-        return part.is_stock and part.pot._interpRforce and part.pot._interpzforce
-    return part.is_stock and not _wraps_a_grid(part.pot)
+    """galpy's C code runs a subclass as its parent, and has no force beyond a grid."""
+    return part.is_stock and not _holds_a_grid(part.pot)
 
 
-def _wraps_a_grid(pot: Any) -> bool:
-    return any(isinstance(p, gp.interpRZPotential) or _wraps_a_grid(p) for p in wrapped(pot))
+def _holds_a_grid(pot: Any) -> bool:
+    return isinstance(pot, gp.interpRZPotential) or any(map(_holds_a_grid, wrapped(pot)))

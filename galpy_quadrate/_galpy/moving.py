@@ -1,4 +1,4 @@
-"""The moving objects in a galpy force: where they are, and at which times that is known."""
+"""The moving objects in a galpy force: where they are at any time."""
 
 from typing import Any
 
@@ -16,11 +16,6 @@ class MovingBody:
 
     def __init__(self, pot: Any) -> None:
         self.pot = pot
-        self.span = float(np.min(pot._orb.t)), float(np.max(pot._orb.t))
-
-    def require_span(self, earliest: float, latest: float) -> None:
-        if earliest < self.span[0] - 1e-9 or latest > self.span[1] + 1e-9:
-            raise ValueError(f"The orbit covers {self.span}, but {earliest} to {latest} is needed.")
 
     def states(self, times: Array) -> Array:
         """(x, y, z, vx, vy, vz) along a further axis; NaN at a time that is NaN."""

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._galpy.description import Description
+from .._galpy.fields import require_span, span_of
 from .._galpy.moving import MovingBody, moving_bodies
 from ..core.integrate.outcomes import Outcome
 from ..core.jit import Array
@@ -80,16 +81,14 @@ class Flow(ABC):
         """The force's moving objects, in the order of its sum."""
         return moving_bodies(self.force.parts)
 
-    @property
+    @lazy
     def span(self) -> tuple[float, float]:
-        """The earliest and latest times at which all of `bodies` have a known place."""
-        earliest, latest = zip((-np.inf, np.inf), *(body.span for body in self.bodies), strict=True)
-        return max(earliest), min(latest)
+        """The earliest and latest times at which every moving object has a known place."""
+        return span_of(self.force)
 
     def require_span(self, earliest: float, latest: float) -> None:
-        """Refuse times at which a body's place is not known."""
-        for body in self.bodies:
-            body.require_span(earliest, latest)
+        """Refuse times beyond those, naming both spans."""
+        require_span(self.force, earliest, latest)
 
     @abstractmethod
     def follow(self, states: Array, times: Array, start: Array | float = 0.0) -> Followed:

@@ -19,10 +19,9 @@ class FormulaFlow(Flow):
     """In the method's potential; or in `pot`, which is `factor` times that one, and so has the
     same orbits at another speed."""
 
-    span = (-math.inf, math.inf)
-
     def __init__(self, method: Method, pot: Any = None, factor: float = 1.0) -> None:
         self._method, self._pot, self._speed = method, pot, math.sqrt(factor)
+        self.span = -math.inf, math.inf
 
     @lazy
     def force(self) -> Description:  # type: ignore[override]

@@ -28,7 +28,7 @@ class GalpyFlow(Flow):
         valid = np.isfinite(states.sum(axis=1) + start[:, 0])
         wanted = valid[:, None] & np.isfinite(times)
         elapsed = np.where(wanted, times - start, np.nan)
-        if self.bodies and wanted.any():
+        if wanted.any():
             covered = np.r_[times[wanted], start[valid, 0]]
             self.require_span(covered.min(), covered.max())
         found = np.where((elapsed == 0)[..., None], states[:, None], np.nan)

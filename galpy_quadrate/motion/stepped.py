@@ -20,4 +20,6 @@ class IntegratedFlow(Flow):
         motion = self._method.motion(np.ascontiguousarray(states))
         found = motion.stepped_states(times - np.reshape(start, (-1, 1)), self._tolerance)
         lost = (np.isnan(found[..., 0]) & np.isfinite(times)).any(axis=1)
-        return Followed(found, np.where(lost, Outcome.TOO_MANY_STEPS, Outcome.FINISHED))
+        outcomes = np.where(lost, Outcome.TOO_MANY_STEPS, Outcome.FINISHED)
+        outcomes[np.isnan(states).any(axis=1)] = Outcome.INVALID_START
+        return Followed(found, outcomes)

@@ -327,15 +327,17 @@ def test_log_probability_pickles_and_outlives_changes_to_the_potential(mock):
         assert pickle.loads(pickle.dumps(model.log_probability))(model.start) == expected
 
 
+def test_a_force_that_only_galpy_can_follow_is_left_to_it(mock):
+    data = StreamData(mock.table(), MAGELLANIC)
+    ours, galpys = (
+        StreamModel(data, point(LMC), BARRED, method=way) for way in ("converged", "integrate")
+    )
+    assert ours.log_probability(ours.start) == galpys.log_probability(ours.start) > -np.inf
+
+
 @pytest.mark.parametrize(
     ("changes", "error", "message"),
     [
-        ({"pot": BARRED, "params": {}}, ValueError, 'time-dependent.*method="integrate"'),
-        (
-            {"pot": lambda b: gp.LogarithmicHaloPotential(b=b), "params": {"b": 1.0}},
-            ValueError,
-            'not axisymmetric.*method="integrate"',
-        ),
         ({"pot": halo(220).toPlanar(), "params": {}}, ValueError, "three dimensions"),
         ({"method": "exact"}, ValueError, "'converged' or 'integrate'"),
         ({"sun": "moving"}, ValueError, "'fixed' or 'circular'"),
