@@ -111,8 +111,9 @@ def _digest_of_sources(source: Path) -> str:
     while pending:
         if (path := pending.pop()) not in found:
             found[path], imported = _read(path)
-            # Of the machinery, only the compiler's options in jit.py shape the code.
-            pending += [] if path == _PACKAGE / "core" / "jit.py" else imported
+            # Of the machinery that jit.py imports, only the linking shapes the code.
+            is_jit = path == _PACKAGE / "core" / "jit.py"
+            pending += [path.with_name("linking.py")] if is_jit else imported
     return hashlib.sha256(b"".join(found[path] for path in sorted(found))).hexdigest()
 
 

@@ -1,10 +1,12 @@
 """How the kernels are compiled."""
 
 import ctypes
+import gc
 import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from numba import config, njit, types
 
 from . import Array
 from .cache import KernelCache
+from .linking import HelperCompiler, KernelCompiler
 from .progress import Progress
 
 __all__ = ["Array", "aligned", "helper", "inlined", "kernel", "scratch_space"]
@@ -41,13 +44,13 @@ def kernel(function: Callable[..., Any], known_as: Callable[..., Any] | None = N
         return np.errstate(all="ignore")(function)
     if known_as is not None:
         function.__qualname__ = f"{known_as.__qualname__}_kernel"
-    compiled = njit(nogil=True, **_OPTIONS)(function)
+    compiled = njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     compiled._cache, compile_for = KernelCache(known_as or function), compiled.compile
 
     def compile_with_progress(signature: Any) -> Any:
         # The kernels are quick to compile one by one, so they share a clock.
         global _seconds_compiling
-        with Progress("Compiling for first use", spent=_seconds_compiling) as stage:
+        with Progress("Compiling for first use", spent=_seconds_compiling) as stage, _no_collection():
             entry = compile_for(signature)
         if compiled.stats.cache_misses:
             _seconds_compiling = stage.elapsed
@@ -55,6 +58,18 @@ def kernel(function: Callable[..., Any], known_as: Callable[..., Any] | None = N
 
     compiled.compile = compile_with_progress
     return compiled
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, which the collector would search again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -67,11 +82,12 @@ def inlined(function: Callable[..., Any]) -> Any:
     return _compiled_once(function, forceinline=True)
 
 
-def _compiled_once(function: Callable[..., Any], **options: bool) -> Any:
+def _compiled_once(function: Callable[..., Any], **options: Any) -> Any:
     """Left alone, Numba compiles a helper afresh for each constant that is passed to it."""
     if PLAIN:
         return function
-    compiled = njit(no_cpython_wrapper=True, **options, **_OPTIONS)(function)
+    options = _OPTIONS | options
+    compiled = njit(no_cpython_wrapper=True, pipeline_class=HelperCompiler, **options)(function)
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda args, kws: resolve(tuple(map(types.unliteral, args)), kws)
     return compiled

@@ -1,0 +1,65 @@
+"""How Numba's compiler joins helpers into kernels. This uses its internals.
+
+Left alone, Numba turns each helper into machine code, and optimises a further copy of it within
+every caller. The copies share one symbol, so a kernel runs whichever the process met first. They
+fuse different products into sums, and results would depend on what had been cached. Here a kernel
+has private copies, and a helper is never optimised or turned into machine code on its own.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+
+__all__ = ["HelperCompiler", "KernelCompiler"]
+
+# These passes look for expressions on whole arrays, which no kernel has.
+_NEEDLESS = (NopythonRewrites,)
+
+
+class _KernelLibrary(JITCodeLibrary):
+    def finalize(self) -> None:
+        self._own = {function.name for function in self.get_defined_functions()}
+        super().finalize()
+
+    def _optimize_final_module(self) -> None:
+        for function in self.get_defined_functions():
+            if function.name not in self._own:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _HelperLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Set the code aside for its callers. Numba then needs only its variables to exist."""
+        whole = self._shared_module = self._final_module
+        for function in self.get_defined_functions():
+            function.linkage = "linkonce_odr"
+        variables = (str(v) for v in whole.global_variables if v.linkage == llvm.Linkage.common)
+        self._final_module = llvm.parse_assembly("\n".join(variables))
+        self._final_module.triple, self._final_module.data_layout = whole.triple, whole.data_layout
+
+
+class KernelCompiler(Compiler):
+    """The `pipeline_class` of a function that Python calls."""
+
+    _library: Any = _KernelLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = self._library(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0] not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class HelperCompiler(KernelCompiler):
+    """That of a function that only kernels call."""
+
+    _library = _HelperLibrary
