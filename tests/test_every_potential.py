@@ -224,11 +224,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:::galpy", "ignore:::scipy", "ign
 
 class Case:
     def __init__(self, kind, make):
-        self.kind, self._make, self._tracks = kind, make, {}
+        self.kind, self.make, self._tracks = kind, make, {}
 
     @cached_property
     def pot(self):
-        return self._make()
+        return self.make()
 
     def track(self, state):
         """By galpy's Python integrator, which calls the potential as the user sees it."""
@@ -301,15 +301,22 @@ def test_one_dimensional_potentials_are_refused(pot):
             call(pot)
 
 
+def with_integrals(orbit, pot):
+    """Any force gives a trajectory. The refusal comes when an integral of motion is needed."""
+    q = QuadratedOrbit(orbit, pot)
+    q.rperi()
+    return q
+
+
 def test_an_orbit(case):
-    q = case.attempt(lambda pot: QuadratedOrbit(Orbit(INCLINED), pot))
+    q = case.attempt(lambda pot: with_integrals(Orbit(INCLINED), pot))
     if q is not None:
         assert separation(q.state(TIMES), case.track(INCLINED)).max() < case.allowed(q.error())
 
 
 def test_a_planar_orbit(case):
     state = [*LEVEL[:3], LEVEL[5]]
-    q = case.attempt(lambda pot: QuadratedOrbit(Orbit(state), pot), list(KINDS)[:3])
+    q = case.attempt(lambda pot: with_integrals(Orbit(state), pot), list(KINDS)[:3])
     if q is not None:
         assert abs(q.state(TIMES) - case.track(state)).max() < case.allowed(q.error(), planar=True)
 
@@ -384,8 +391,10 @@ def test_a_transformation(case):
 
 def test_a_stream(case):
     guess = Orbit([2.0, 0.2, 0.4, 0.5, 0.2, 1.0], ro=8.0, vo=220.0)
-    q = case.attempt(lambda pot: QuadratedOrbit(guess, pot))
-    track = Orbit(case.track(guess.vxvv[0]) if q else guess.vxvv + TIMES[:, None], ro=8.0, vo=220.0)
+    q = case.attempt(lambda pot: with_integrals(guess, pot))
+    planar = case.pot.dim == 2
+    track = guess.vxvv + TIMES[:, None] if planar else case.track(guess.vxvv[0])
+    track = Orbit(track, ro=8.0, vo=220.0)
     errors = {"lat": 60.0, "distance": 15.0}  # degrees and kpc for each unit of relative error
     size = case.allowed(q.error()) if q else 1e-3
 
@@ -396,9 +405,12 @@ def test_a_stream(case):
         )
         return StreamModel(data, guess, pot)
 
-    found = case.attempt(lambda pot: model(pot, 0.0))
-    assert (found is None) == (q is None)
-    if found is not None:
+    if planar or case.make is moving:
+        # A stream needs three dimensions, and times before those of the moving object's orbit.
+        with pytest.raises(ValueError, match="planar" if planar else "MovingObjectPotential"):
+            model(case.pot, 0.0)
+    else:
+        found = model(case.pot, 0.0)
         # Data that are moved by two sigma either way fit worse than galpy's own track.
         others = (model(case.pot, offset * size) for offset in (-2, 2))
         best = found.log_probability(found.start)

@@ -6,9 +6,9 @@ galpy potentials are mutable, so descriptions are remembered by their contents, 
 import copy
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache, partial, reduce
+from functools import partial, reduce
 from operator import add
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -17,15 +17,19 @@ from ..core.lazy import lazy
 from ..core.radial.profile import Profile
 from . import symmetry
 from .evaluation import Part, quietly
-from .potentials import FORCES, as_potential, is_stock, summed, terms
+from .potentials import as_potential, summed, terms
+from .snapshot import Contents, Watch, copied, holds_only_numbers, without_amplitude
 from .units import Scales
+
+if TYPE_CHECKING:
+    from ..core.field.component import Component
+    from ..core.field.table import MeridionalTable
 
 __all__ = ["Description", "examine", "glance_at"]
 
 T = TypeVar("T")
 
-_REMEMBERED = 32
-_PLAIN = {float, int, bool, str, type(None), np.float64}
+_REMEMBERED = 36
 _recent: dict[Any, "Description"] = {}
 
 
@@ -51,9 +55,9 @@ class Description:
         inner, outer = zip(*(part.domain for part in self.parts), strict=True)
         self.domain = max(inner), min(outer)
         self._derived: dict[Any, Any] = {}
-        # The parts that something outside them could change, their forces, and what they hold.
-        self._watched: list[tuple[int, str]] = []
-        self._forces_seen, self._opaque = b"", list[Any]()
+        self._watch: Watch | None = None
+        self._is_component = False
+        self._held: Any = None  # This keeps alive the objects whose ids are in its key.
 
     @property
     def pot(self) -> Any:
@@ -85,13 +89,13 @@ class Description:
         if type(pot) is not type(self._pot) or not self._holds_only_numbers:
             return None
         ours, theirs = vars(self._pot), vars(pot)
-        plain = _PLAIN.issuperset(map(type, theirs.values()))
+        plain = holds_only_numbers(pot)
         same = plain and ours["_amp"] != 0 and ours == theirs | {"_amp": ours["_amp"]}
         return theirs["_amp"] / ours["_amp"] if same else None
 
     @lazy
     def _holds_only_numbers(self) -> bool:
-        return is_stock(self._pot) and _PLAIN.issuperset(map(type, vars(self._pot).values()))
+        return holds_only_numbers(self._pot)
 
     def rebuilt(self) -> Any:
         """A copy in the form that galpy's C code, products and planar views all get right."""
@@ -106,6 +110,18 @@ class Description:
         return Profile(self.circular_speed2, self.domain, sparing, noise=noise)
 
     @lazy
+    def table(self) -> "MeridionalTable":
+        """The table of Phi(R, z). Call `require_axisymmetric` first."""
+        from ..core.field.table import MeridionalTable  # Work in a sphere never loads this.
+
+        return MeridionalTable([(a, one.derived(_fitted)) for a, one in self._components])
+
+    @lazy
+    def _components(self) -> list[tuple[float, "Description"]]:
+        """Each part as an amplitude times a description that other sums may share."""
+        return _components_of(self.pot)
+
+    @lazy
     def in_space(self) -> "Description":
         """The potential behind a planar view; any other as it is."""
         if self.dim == 3 or any(part.pot.dim == 2 for part in self.parts):
@@ -117,9 +133,13 @@ class Description:
     def _without(self, has_symmetry: Callable[[Part], bool], parts: list[Part]) -> list[Part]:
         if not parts:
             return parts
-        with quietly():
-            self._require_unchanged()
-            return [part for part in parts if not has_symmetry(part)]
+        if self._is_component:
+            return [] if self.derived(_has, has_symmetry) else parts
+        return [
+            part
+            for part, (_, component) in zip(self.parts, self._components, strict=True)
+            if part in parts and part.amplitude and not component.derived(_has, has_symmetry)
+        ]
 
     def _jointly_without(self, has_symmetry: Callable[[Part], bool]) -> list[Part]:
         """One part may be the mirror image of another."""
@@ -127,7 +147,8 @@ class Description:
         if len(culprits) < 2:
             return culprits
         together = Part(1.0, summed((part.amplitude, part.pot) for part in culprits))
-        return culprits if self._without(has_symmetry, [together]) else []
+        with quietly():
+            return [] if has_symmetry(together) else culprits
 
     @lazy
     def flattened(self) -> list[Part]:
@@ -146,7 +167,7 @@ class Description:
 
     @lazy
     def _barred_in_midplane(self) -> list[Part]:
-        return self._without(partial(symmetry.is_axisymmetric, in_midplane=True), self.flattened)
+        return self._without(symmetry.is_axisymmetric_in_midplane, self.flattened)
 
     @lazy
     def _lifting(self) -> list[Part]:
@@ -170,13 +191,16 @@ class Description:
             polar += [float(part.amplitude) * pieces[1]] if pieces else []
         return (examine(summed(rest)), reduce(add, polar)) if polar else None
 
-    def require_static(self) -> None:
+    def _require_conservative(self) -> None:
         for part in self.parts:
             if getattr(part.pot, "isDissipative", False):
                 raise ValueError(
                     f"{part.name} is a dissipative or velocity-dependent force, under which energy "
                     "and angular momentum change. Leave it out, or use Orbit.integrate."
                 )
+
+    def require_static(self) -> None:
+        self._require_conservative()
         _refuse(
             self._without(symmetry.is_static, self.parts),
             "is time-dependent, so orbits in it have no fixed formula. "
@@ -224,7 +248,7 @@ class Description:
 
     # Its values, at phi = 0. They are NaN where it does not exist.
 
-    def evaluate(self, quantity: str, R: Any, z: Any = 0.0, parts: Any = None) -> Array:
+    def evaluate(self, quantity: str, R: Any, z: Any = 0.0) -> Array:
         """The "potential", with galpy's zero point, or the "R" or "z" force; R and z broadcast."""
         r = np.hypot(R, z)
         R, z, values = (
@@ -234,7 +258,7 @@ class Description:
         )
         inside = (r >= self.domain[0]) & (r <= min(self.domain[1], 1e300))
         if inside.any():
-            values[inside] = self._sum(quantity, R[inside], z[inside], parts)
+            values[inside] = self._sum(quantity, R[inside], z[inside])
         return values
 
     def potential(self, R: Any, z: Any = 0.0) -> Array:
@@ -244,9 +268,9 @@ class Description:
         """-dPhi/dR and -dPhi/dz."""
         return self.evaluate("R", R, z), self.evaluate("z", R, z)
 
-    def flattened_forces(self, R: Array, z: Array) -> tuple[Array, Array]:
-        """Those of the parts that are not spherical."""
-        return self.evaluate("R", R, z, self.flattened), self.evaluate("z", R, z, self.flattened)
+    @property
+    def flattened_forces(self) -> Any:
+        return self.table
 
     def circular_speed2(self, r: Array) -> Array:
         """r dPhi/dr in the midplane, on a flat array."""
@@ -255,35 +279,13 @@ class Description:
         with np.errstate(all="ignore"):
             return -r * force
 
-    def _sum(self, quantity: str, R: Array, z: Any, parts: Any = None) -> Array:
+    def _sum(self, quantity: str, R: Array, z: Any) -> Array:
         with quietly():
             self._require_unchanged()
-            return reduce(add, [part.evaluate(quantity, R, z) for part in parts or self.parts])
-
-    # Changes that the contents do not show, such as to a global that the force reads
-
-    def _watch(self, opaque: list[Any]) -> None:
-        self._opaque = opaque  # held so that their ids, which are part of the key, are not reused
-        with quietly():
-            for index, part in enumerate(self.parts):
-                _contents(part.pot, held := list[Any](), 0)
-                if (held or opaque[-1] is self._pot) and not part.uses_c("R"):
-                    self._watched.append(
-                        (index, "R" if symmetry.sees_only_the_radius(part) else "Rz")
-                    )
-        self._forces_seen = self._watched_forces(self._pot)
-
-    def _watched_forces(self, pot: Any) -> bytes:
-        found, pairs = [], terms(pot)
-        with quietly():
-            for index, names in self._watched:
-                part = Part(*pairs[index])
-                r = symmetry.probe_radii(part.domain, 4 if part.is_series else 48)
-                found += [part.in_python(n, 0.8 * r, 0.6 * r, 0.83, 41.0).tobytes() for n in names]
-        return b"".join(found)
+            return reduce(add, [part.evaluate(quantity, R, z) for part in self.parts])
 
     def _describes(self, pot: Any) -> bool:
-        return not self._watched or self._forces_seen == self._watched_forces(pot)
+        return not self._watch or self._watch.agrees_with(terms(pot))
 
     def _require_unchanged(self) -> None:
         if not self._describes(self._pot):
@@ -291,6 +293,12 @@ class Description:
                 "The potential has changed since this object was made, through something outside "
                 "it that cannot be copied (a global variable, say). Make the object again."
             )
+
+
+def _has(component: Description, has_symmetry: Callable[[Part], bool]) -> bool:
+    with quietly():
+        component._require_unchanged()
+        return has_symmetry(component.parts[0])
 
 
 def _refuse(culprits: list[Part], reason: str) -> None:
@@ -302,26 +310,53 @@ def examine(pot: Any) -> Description:
     """The description of a potential, or of a list, as it is now. One that changes is refused."""
     if isinstance(pot, Description):
         return pot
-    pot, opaque = as_potential(pot), list[Any]()
-    key = _contents(pot, opaque, 0)
+    pot = as_potential(pot)
+    return _recall(pot, Contents(pot), is_component=False)
+
+
+def _recall(pot: Any, contents: Contents, is_component: bool) -> Description:
+    key = is_component, contents.key
     found = _recent.pop(key, None)
     if found is None or not found._describes(pot):
-        try:
-            found = Description(_copied(pot))
-        except Exception:  # it holds something that cannot be copied, so it is watched instead
-            found, opaque = Description(pot), [*opaque, pot]
-        if all(map(symmetry.is_plain_sphere, found.parts)):
-            found.flattened = []
-        else:
-            found.require_static()
-        if opaque:
-            found._watch(opaque)
+        found = _describe(pot, contents, is_component)
     _recent[key] = found
-    # No lock, which a forked process could inherit held; at worst two threads drop one entry.
-    if len(_recent) > _REMEMBERED:
+    # There is no lock, which a forked process could inherit held. At worst an entry is lost.
+    while len(_recent) > _REMEMBERED:
         with suppress(KeyError, RuntimeError):
             _recent.pop(next(iter(_recent)))._forget()
     return found
+
+
+def _describe(pot: Any, contents: Contents, is_component: bool) -> Description:
+    try:
+        found, shared = Description(copied(pot)), False
+    except Exception:  # It holds something that cannot be copied, so it is watched instead.
+        found, shared = Description(pot), True
+    found._is_component, found._held = is_component, (contents.opaque, pot if shared else None)
+    if all(map(symmetry.is_plain_sphere, found.parts)):
+        found.flattened = []
+    elif not is_component:
+        found._require_conservative()
+        # These are found from the user's own objects, whose ids are the same from sum to sum.
+        found._components = _components_of(pot)
+        for part, (_, component) in zip(found.parts, found._components, strict=True):
+            part.c_agrees = component.parts[0].c_agrees
+        found.require_static()
+    if shared or contents.opaque:
+        found._watch = Watch(found.parts, shared)
+    return found
+
+
+def _components_of(pot: Any) -> list[tuple[float, Description]]:
+    units = (without_amplitude(*term) for term in terms(pot))
+    return [(a, _recall(unit, Contents(unit, read_splines=True), True)) for a, unit in units]
+
+
+def _fitted(component: Description) -> "Component":
+    from ..core.field.component import Component
+
+    forces = component.forces if component.flattened else None
+    return Component(component.circular_speed2, forces, component.domain)
 
 
 def glance_at(pot: Any) -> Description:
@@ -341,34 +376,3 @@ def glance_at(pot: Any) -> Description:
 def _plain_speed2(parts: list[Part], r: Array) -> Array:
     """For short formulas, which warn only through NumPy, and a Profile silences that."""
     return -r * reduce(add, [part.evaluate("R", r) for part in parts])
-
-
-def _contents(value: Any, opaque: list[Any], depth: int) -> Any:
-    """A hashable image of a value. What cannot be looked into is added to `opaque`."""
-    if isinstance(value, (np.ndarray, np.generic)) and value.dtype != object:
-        return value.shape, value.tobytes()
-    if depth < 12 and isinstance(value, (list, tuple)):
-        return tuple([v if type(v) in _PLAIN else _contents(v, opaque, depth + 1) for v in value])
-    if depth < 12 and isinstance(value, dict):
-        return tuple(value), _contents(list(value.values()), opaque, depth)
-    if depth < 12 and isinstance(value, FORCES):
-        names = tuple(fields := vars(value))
-        if is_stock(value):
-            names = _lasting(names)
-        else:
-            opaque.append(type(value))
-        return type(value), names, _contents([fields[name] for name in names], opaque, depth)
-    opaque.append(value)
-    return id(value)
-
-
-@lru_cache(256)
-def _lasting(names: tuple[str, ...]) -> tuple[str, ...]:
-    """Some of galpy's potentials remember their last evaluation, in the attributes left out."""
-    return tuple(name for name in names if "_hash" not in name and "_cache" not in name)
-
-
-def _copied(pot: Any) -> Any:
-    """A deep copy, made the quick way if the potential holds only numbers."""
-    plain = is_stock(pot) and _PLAIN.issuperset(map(type, vars(pot).values()))
-    return copy.copy(pot) if plain else copy.deepcopy(pot)

@@ -76,9 +76,11 @@ class Part:
         self.domain, self.is_stock = domain(pot), is_stock(pot)
         self.is_series = _holds(pot, _SERIES)
         self.suits_c = self.is_stock and pot.dim == 3 and pot.hasC and _gains_by_c(pot)
+        self.integrates_in_c = self.is_stock and _has_faithful_c(pot)
         # A short formula of galpy's, which is quick at every radius.
-        self.is_quick = self.is_stock and pot.hasC and not (self.is_series or wrapped(pot))
-        self._agrees: dict[str, bool] = {}
+        self.is_quick = self.integrates_in_c and not (self.is_series or wrapped(pot))
+        # For each quantity that has been tried, whether C gives what Python gives.
+        self.c_agrees: dict[str, bool] = {}
 
     @property
     def noise(self) -> float:
@@ -111,9 +113,9 @@ class Part:
         """Whether galpy's C code is the quicker, cannot abort, and gives what its Python gives."""
         if not self.suits_c:
             return False
-        if quantity not in self._agrees:
-            self._agrees[quantity] = self._check_c(quantity)
-        return self._agrees[quantity]
+        if quantity not in self.c_agrees:
+            self.c_agrees[quantity] = self._check_c(quantity)
+        return self.c_agrees[quantity]
 
     def _check_c(self, quantity: str) -> bool:
         function = _IN_C.get(quantity) if _c.ext_loaded else None
@@ -175,6 +177,15 @@ class Part:
 
 def _holds(pot: Any, kinds: Any) -> bool:
     return isinstance(pot, kinds) or any(_holds(inner, kinds) for inner in wrapped(pot))
+
+
+def _has_faithful_c(pot: Any) -> bool:
+    """Whether galpy's integrators in C would feel the force that its Python code gives."""
+    # Beyond its grid, or without grids of the forces, only Python turns to the original potential.
+    if isinstance(pot, gp.interpRZPotential):
+        return False
+    # A wrapper says that it has C code whatever it wraps.
+    return bool(pot.hasC) and all(map(_has_faithful_c, wrapped(pot)))
 
 
 def _gains_by_c(pot: Any) -> bool:

@@ -19,6 +19,7 @@ from .potentials import FORCES
 __all__ = [
     "holds_midplane",
     "is_axisymmetric",
+    "is_axisymmetric_in_midplane",
     "is_mirror_symmetric",
     "is_plain_sphere",
     "is_spherical",
@@ -120,13 +121,12 @@ def is_spherical(part: Part) -> bool:
         return False
     if is_plain_sphere(part):
         return True
-    # One of galpy's short formulas has no local feature, nor a term in z alone.
+    # One of galpy's short formulas has no local feature, so a few radii are enough.
     r = _FEW_RADII if part.is_quick else probe_radii(part.domain, 25)
     R, z = r * _WITH_LEVEL[0], r * _WITH_LEVEL[1]
     outward = _at(part, "R", R, z)
     misses = [outward[1:] - outward[0] * _COSINES]
-    if not part.is_quick:
-        misses.append(_at(part, "z", R[1:], z[1:]) - outward[0] * _SINES)
+    misses.append(_at(part, "z", R[1:], z[1:]) - outward[0] * _SINES)
     return _negligible(part, misses, abs(outward[0]), r, 0.0) and is_axisymmetric(part)
 
 
@@ -142,8 +142,10 @@ def looks_spherical(part: Part, t: Any = 41.0) -> bool:
     try:
         with np.errstate(all="ignore"):
             level = part.formula("R")(np.float64(1.25), np.float64(0.0), 0.0)
-            tilted = part.formula("R", t)(np.float64(1.0), np.float64(0.75), 0.83)
-        return bool(abs(tilted - 0.8 * level) < 1e-13 * abs(level))
+            # Both are needed, since a term in z alone leaves the force in R as it is.
+            outward = part.formula("R", t)(np.float64(1.0), np.float64(0.75), 0.83)
+            upward = part.formula("z", t)(np.float64(1.0), np.float64(0.75), 0.83)
+        return bool(abs(outward - 0.8 * level) + abs(upward - 0.6 * level) < 1e-13 * abs(level))
     except Exception:
         return False
 
@@ -188,6 +190,10 @@ def is_axisymmetric(part: Part, in_midplane: bool = False) -> bool:
 
     # Most that say they are not axisymmetric are found out at once, and some are slow.
     return (not part.pot.isNonAxi or agrees(np.s_[:1, 13:15])) and agrees(np.s_[:, :])
+
+
+def is_axisymmetric_in_midplane(part: Part) -> bool:
+    return is_axisymmetric(part, in_midplane=True)
 
 
 def is_mirror_symmetric(part: Part) -> bool:

@@ -1,8 +1,14 @@
 """The grid on which Phi(R, z) is tabulated, and reading it from compiled code.
 
-Cells are even in ln r, and in the height t = ln((mu + THIN) / (BEYOND_POLE - mu)), mu = |z| / r,
-which crowds them at the plane and a little at the pole. Each holds a polynomial of degree 7 in
-both; its variables run from 0 to 1. A cell that has not been sampled is NaN.
+The grid is spherical. Its shells are even in ln r. Its layers are even in
+ln((mu + THIN) / (BEYOND_POLE - mu)), with mu = |z| / r, which crowds them at the plane and a
+little at the pole. A cell holds a polynomial of degree 7 in a radial variable u and a vertical
+variable t, each of which runs from 0 to 1. A cell that has not been sampled is NaN.
+
+`cells` has the shape (shells, LAYERS, powers of t, powers of u). If the force has a kink or a
+singularity, the shell that holds it is divided into thinner ones. `cells` is then longer than
+SHELLS, and its last entry is an index: for each whole shell, where its parts start and how many
+they are.
 """
 
 import math
@@ -17,13 +23,14 @@ from ..vector.lanes import (
     gather,
     larger,
     smaller,
+    spread,
     sqrt,
     store,
     sum_rows,
     where,
 )
 
-# ln r. With ro = 8 kpc that is from 0.001 pc to 70 Gpc.
+# With ro = 8 kpc, these limits of ln r are 0.001 pc and 70 Gpc.
 LOG_R_MIN, LOG_R_MAX = -16.0, 16.0
 # These make the forces of galpy's Milky Way models good to 1e-6 at nine points in ten. THIN
 # is the opening angle of the thinnest of their discs, 45 pc at 10 kpc.
@@ -31,14 +38,15 @@ SHELLS_PER_UNIT, LAYERS, THIN, BEYOND_POLE = 4, 14, 0.004, 1.5
 SHELLS = round((LOG_R_MAX - LOG_R_MIN) * SHELLS_PER_UNIT)
 LAYERS_PER_UNIT = LAYERS / math.log((1 + 1 / THIN) / (1 - 1 / BEYOND_POLE))
 
-# Within this radius the force is harmonic, and below this mu so is the vertical force.
-LEAST_R2, _LEAST_MU = math.exp(2 * LOG_R_MIN), 1e-9
+# Within this radius the force is taken to be harmonic, and below this mu so is the vertical force.
+LEAST_R2, LEAST_MU = math.exp(2 * LOG_R_MIN), 1e-9
 _MOST_R2 = math.exp(2 * LOG_R_MAX)
+_SHELL_SIZE = LAYERS * WIDTH * WIDTH
 
 
 @inlined
 def locate(r2: Lanes, mu: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The offset of the cell, and its radial and vertical variables; NaN beyond the grid."""
+    """The cell's offset as if no shell were divided, then u and t. Beyond the grid u is NaN."""
     whole, rest = log_parts(r2)
     whole, rest = (0.5 * whole - LOG_R_MIN) * SHELLS_PER_UNIT, rest * (0.5 * SHELLS_PER_UNIT)
     inside = r2 < _MOST_R2
@@ -51,7 +59,21 @@ def locate(r2: Lanes, mu: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
+def _allow_for_division(cells: Array, offset: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The true offset and u, and the slope of that u with ln r."""
+    if len(cells) == SHELLS:
+        return offset, u, spread(SHELLS_PER_UNIT)
+    shell = floor((offset + 0.5) * (1 / _SHELL_SIZE))
+    entry = 2.0 * shell + (len(cells) - 1) * _SHELL_SIZE
+    start, parts = gather(cells, entry), gather(cells, entry + 1.0)
+    part = where(u > 0.0, smaller(floor(u * parts), parts - 1.0), 0.0)
+    return offset + (start + part - shell) * _SHELL_SIZE, u * parts - part, parts * SHELLS_PER_UNIT
+
+
+@inlined
 def potential_in(cells: Array, offset: Lanes, u: Lanes, t: Lanes) -> Lanes:
+    """Phi at a place that `locate` has given."""
+    offset, u, _ = _allow_for_division(cells, offset, u)
     c, u2 = sum_rows(cells, offset, t), u * u
     upper = (c[4] + u * c[5]) + u2 * (c[6] + u * c[7])
     return c[0] + (u * c[1] + u2 * ((c[2] + u * c[3]) + u2 * upper))
@@ -62,8 +84,9 @@ def field_at(cells: Array, big_r2: Lanes, z2: Lanes) -> tuple[Lanes, Lanes, Lane
     """Phi, (dPhi/dR) / R and (dPhi/dz) / z, from the squares of R and z."""
     r2 = larger(big_r2 + z2, LEAST_R2)
     inverse = 1.0 / r2
-    mu = larger(sqrt(z2 * inverse), _LEAST_MU)
+    mu = larger(sqrt(z2 * inverse), LEAST_MU)
     offset, u, t = locate(r2, mu)
+    offset, u, u_per_log_r = _allow_for_division(cells, offset, u)
     stretch = (LAYERS_PER_UNIT * (THIN + BEYOND_POLE)) / ((mu + THIN) * (BEYOND_POLE - mu) * mu)
     c, u2 = sum_rows(cells, offset, t), u * u
     upper = (c[4] + u * c[5]) + u2 * (c[6] + u * c[7])
@@ -73,7 +96,7 @@ def field_at(cells: Array, big_r2: Lanes, z2: Lanes) -> tuple[Lanes, Lanes, Lane
     upper = (c[12] + u * c[13]) + u2 * (c[14] + u * c[15])
     upward = (c[8] + u * c[9]) + u2 * ((c[10] + u * c[11]) + u2 * upper)
     upward *= stretch * inverse
-    radial = outward * (SHELLS_PER_UNIT * inverse) - (mu * mu) * upward
+    radial = outward * (u_per_log_r * inverse) - (mu * mu) * upward
     return value, radial, radial + upward
 
 

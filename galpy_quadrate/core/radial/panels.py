@@ -33,6 +33,9 @@ _RESOLVED = 3e-14
 _SPLIT, _MOST_LEVELS = 4, 18
 # An adaptive quadrature has jumps within jumps, and closing in on them all would take hours.
 _ROUGH_LEVELS = 2
+# A ripple, as from the knots of a spline, looks like noise until the panels are as narrow as it is.
+# It is told from noise by a panel this much narrower, and is followed down to this amplitude.
+_NARROWER, _LEAST_RIPPLE = 1e-4, 1e-6
 _MOST_PANELS = 40_000  # 7 MB of table
 # Values of |x|, by judgement: 1 to 60 kpc is where a galaxy lies, and nothing of one is expected
 # within 0.05 pc or beyond 1 Gpc.
@@ -151,6 +154,15 @@ def _continue_ends(
     return bool(ends)
 
 
+def _is_smooth_closer_in(force: Force, panels: Array, reach: float) -> Any:
+    """Whether the roughness of each panel, all of one width, is gone from a much narrower one."""
+    half_width = panels[0, HALF_WIDTH] * _NARROWER
+    centres = panels[:, MIDDLE] + 0.3 * panels[:, HALF_WIDTH]
+    radii = _radii(centres, half_width, reach)
+    closer = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, reach)
+    return closer[:, TAIL] < _NARROWER * panels[:, TAIL]
+
+
 def _refine(force: Force, ends: Array, panels: Array, reach: float, noise: float) -> Array:
     """Split unresolved panels for as long as that helps: it does at a kink, not in noise."""
     failing = panels[:, TAIL] > _RESOLVED
@@ -158,7 +170,8 @@ def _refine(force: Force, ends: Array, panels: Array, reach: float, noise: float
     hopeless = failing & in_long_run & (np.abs(panels[:, MIDDLE]) > _FAR)
     panels[hopeless, UNRESOLVED] = 1.0
     finished, room, half_width = [], _MOST_PANELS, PANEL_WIDTH / 2
-    for _ in range(_ROUGH_LEVELS if noise else _MOST_LEVELS):
+    levels, may_ripple = (_ROUGH_LEVELS, False) if noise else (_MOST_LEVELS, True)
+    for _ in range(levels):
         panels[(panels[:, TAIL] > _RESOLVED) & (panels[:, TAIL] < noise), UNRESOLVED] = 1.0
         # A narrow domain can lie between all the samples of a panel.
         holds_end = (np.abs(panels[:, MIDDLE, None] - ends) <= half_width).any(axis=1)
@@ -176,6 +189,10 @@ def _refine(force: Force, ends: Array, panels: Array, reach: float, noise: float
         best = np.fmin.reduce(families[..., TAIL], axis=1)
         # Beside a kink one child at least is smooth, while in noise all stay about as rough.
         helped = ~(best > np.maximum(parents[:, TAIL] / 30, _RESOLVED / 10))
+        rough = ~helped & (parents[:, TAIL] > _LEAST_RIPPLE) & (np.abs(parents[:, MIDDLE]) < _FAR)
+        if may_ripple and rough.any():
+            helped[rough] = _is_smooth_closer_in(force, parents[rough], reach)
+            noise = _LEAST_RIPPLE if helped[rough].any() else noise
         # A parent that was all but resolved has the sharper view of how smooth the force is.
         nearly = parents[:, TAIL] < 1e-9
         families[nearly, :, FINEST] = parents[nearly, FINEST, None]

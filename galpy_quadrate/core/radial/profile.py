@@ -53,7 +53,8 @@ class Profile:
 
     A `sparing` profile, for a force that may be slow, starts from the radii of a galaxy. Only the
     orbits that leave its span are solved in the `wider` one, which is not sampled until then.
-    `noise` is the relative error of a force that is known to be rough.
+    `spans` sets another sequence of ever wider ranges. `noise` is the relative error of a force
+    that is known to be rough.
     """
 
     def __init__(
@@ -64,13 +65,12 @@ class Profile:
         reach: float = at.OVERLAP,
         narrower: "Profile | None" = None,
         noise: float = 0.0,
+        spans: tuple[Span, ...] = (),
     ) -> None:
         self.force, self._domain, self._reach, self._noise = force, domain, reach, noise
-        self.span: Span = _SPANS[0 if sparing else -1]
-        known = None
-        if narrower is not None:
-            self.span, known = _SPANS[_SPANS.index(narrower.span) + 1], narrower._samples
-        self.is_whole = self.span == _SPANS[-1]
+        self._spans = spans or (_SPANS if sparing else _SPANS[-1:])
+        self.span, self.is_whole = self._spans[0], len(self._spans) == 1
+        known = None if narrower is None else narrower._samples
         with np.errstate(all="ignore"):
             fits, samples = sample_panels(force, domain, reach, self.span, known, noise)
             self.table = _tabulate(fits, reach)
@@ -78,9 +78,8 @@ class Profile:
 
     @lazy
     def wider(self) -> "Profile":
-        return Profile(
-            self.force, self._domain, reach=self._reach, narrower=self, noise=self._noise
-        )
+        same = self.force, self._domain, False, self._reach
+        return Profile(*same, narrower=self, noise=self._noise, spans=self._spans[1:])
 
     @property
     def whole(self) -> "Profile":

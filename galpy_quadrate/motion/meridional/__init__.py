@@ -3,7 +3,6 @@
 from ..._galpy.description import Description
 from ...core import Array
 from ...core.blocks import ORBITS_PER_BLOCK
-from ...core.field.table import MeridionalTable
 from ..base import Method, Tori
 from .orbits import MeridionalMotion
 from .tori import MeridionalTori
@@ -23,14 +22,10 @@ class MeridionalMethod(Method):
     def __init__(self, potential: Description, tolerance: float) -> None:
         potential.require_axisymmetric()
         super().__init__(potential)
-        self._tolerance, self._table = tolerance, potential.derived(_tabulate)
+        self._tolerance, self._table = tolerance, potential.table
 
     def motion(self, states: Array, apocentres: Array | None = None) -> MeridionalMotion:
         return MeridionalMotion(self.potential, self._table, self._tolerance, states)
 
     def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
         return MeridionalTori(self.potential, self._table, self._tolerance, jr, jphi, jz)
-
-
-def _tabulate(potential: Description) -> MeridionalTable:
-    return MeridionalTable(potential.circular_speed2, potential.flattened_forces)

@@ -130,7 +130,7 @@ def test_stepping_beyond_the_limit_is_refused_and_the_formula_has_none():
 )
 def test_other_potentials_are_refused_with_the_cause(part, cause):
     with pytest.raises(ValueError, match=cause):
-        QuadratedOrbit(Orbit(KINDS["shell"]), MW + part)
+        QuadratedOrbit(Orbit(KINDS["shell"]), MW + part).jr()
 
 
 def test_what_needs_an_orbital_plane_says_there_is_none():
