@@ -6,7 +6,10 @@ import numpy as np
 from galpy.potential import MovingObjectPotential
 
 from ..core.jit import Array
+from .description import Description
 from .evaluation import Part, quietly
+from .fields import satellite_names
+from .potentials import scaled
 
 __all__ = ["MovingBody", "moving_bodies"]
 
@@ -14,8 +17,13 @@ __all__ = ["MovingBody", "moving_bodies"]
 class MovingBody:
     """The object of a MovingObjectPotential."""
 
-    def __init__(self, pot: Any) -> None:
-        self.pot = pot
+    def __init__(self, part: Part, name: str) -> None:
+        self.pot, self._amplitude, self.name = part.pot, part.amplitude, name
+
+    @property
+    def potential(self) -> Any:
+        """Its galpy potential about its own centre."""
+        return scaled(self.pot._pot, self._amplitude * self.pot._amp)
 
     def states(self, times: Array) -> Array:
         """(x, y, z, vx, vy, vz) along a further axis; NaN at a time that is NaN."""
@@ -29,5 +37,6 @@ class MovingBody:
         return states
 
 
-def moving_bodies(parts: list[Part]) -> list[MovingBody]:
-    return [MovingBody(part.pot) for part in parts if isinstance(part.pot, MovingObjectPotential)]
+def moving_bodies(force: Description) -> list[MovingBody]:
+    parts = [part for part in force.parts if isinstance(part.pot, MovingObjectPotential)]
+    return list(map(MovingBody, parts, satellite_names(force))) if parts else []

@@ -79,7 +79,7 @@ class Flow(ABC):
     @lazy
     def bodies(self) -> list[MovingBody]:
         """The force's moving objects, in the order of its sum."""
-        return moving_bodies(self.force.parts)
+        return moving_bodies(self.force)
 
     @lazy
     def span(self) -> tuple[float, float]:

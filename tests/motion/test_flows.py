@@ -84,6 +84,17 @@ def test_apsides_are_keplers(method):
     assert np.isnan(select_flow(KEPLER, method=method).apsides(states, -1e-3).first(True)).all()
 
 
+@pytest.mark.parametrize("end", [-30.0, 30.0])
+def test_apsides_by_formula_are_those_found_by_search(end):
+    states = np.vstack([STATES, [1, 3, 3, 0, 0.1, 0], [1, -3, 3, 0, 0.1, 0], np.full(6, np.nan)])
+    ours, searched = (
+        select_flow(SPHERE, method=way).apsides(states, end, 2.0)
+        for way in ("converged", "integrate")
+    )
+    for found, expected in zip(ours, searched, strict=True):
+        np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
 @pytest.mark.parametrize("method", ["converged", "integrate"])
 def test_the_closest_approach_to_a_moving_body(method):
     (pot, moon), times = with_moon(-20.0), np.linspace(0, -20, 20001)

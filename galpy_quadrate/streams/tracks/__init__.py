@@ -32,6 +32,10 @@ class Track(Protocol):
         """What to try if it falls short of the data."""
 
     @property
+    def note(self) -> str:
+        """Sentences for the user on how its orbits are followed; usually there are none."""
+
+    @property
     def rough(self) -> "Track | None":
         """A quicker model, whose best fit is a good start for this one's."""
 

@@ -42,6 +42,10 @@ class OrbitTrack:
             known if math.isfinite(latest - earliest) else ""
         )
 
+    @property
+    def note(self) -> str:
+        return self.galaxy.note
+
     def particles(self, values: Array) -> Array:
         return np.empty((0, 6))
 

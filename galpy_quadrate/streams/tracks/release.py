@@ -17,7 +17,7 @@ from ...core.jit import Array, kernel
 class Tide(NamedTuple):
     """The progenitor's surroundings at each release."""
 
-    mass: float
+    mass: Array | float
     radius: Array
     circular_speed: Array
     tidal_radius: Array
@@ -40,7 +40,8 @@ def _chen24(tide: Tide, normal: Array) -> tuple[Array | float, ...]:
     distance = abs(1.6 + 0.35 * normal[0]) * tide.tidal_radius
     heading = 20 + 20 * (-0.7 * normal[0] + math.sqrt(1 - 0.7**2) * normal[1])
     place = _vector(distance, -30 + 23 * normal[2], 12 * normal[4])
-    return *place, *_vector(np.sqrt(2 * tide.mass / distance), heading, 22 * normal[3])
+    escape = np.sqrt(2 * tide.mass / np.maximum(distance, 1e-300))  # 0 once it has dissolved
+    return *place, *_vector(escape, heading, 22 * normal[3])
 
 
 def _vector(length: Array, azimuth: Array, latitude: Array) -> tuple[Array, Array, Array]:

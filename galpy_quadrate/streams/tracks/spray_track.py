@@ -10,24 +10,18 @@ import numpy as np
 from astropy import units as u
 from galpy.util.conversion import mass_in_msol
 
+from ..._galpy.units import Scales
 from ...core.jit import Array
 from ..data import StreamData
 from ..data.quantities import check_names, number
 from . import Prediction, medians, sky
+from .arguments import SPRAY_DEFAULTS, greatest_mass, particle_count, read_spray
 from .galaxy import Galaxy
 from .orbit_track import OrbitTrack
 from .parameters import Parameters
-from .spray import DEFAULT_AGE, Particles, Spray, check_progenitor, particle_count
+from .shedding import Particles
 
-_DEFAULTS = {
-    "progenitor_mass": None,
-    "tdisrupt": DEFAULT_AGE,
-    "tail": "both",
-    "prescription": "fardal15",
-    "particles": 8192,
-    "seed": 0,
-    "bin_width": None,
-}
+_DEFAULTS = SPRAY_DEFAULTS | {"particles": 8192, "seed": 0, "bin_width": None}
 _ENOUGH = 4.0  # particles in a window, below which the spray is said not to reach it
 _UNREACHED = 2.0  # sigmas, for a datum in an empty window: it urges a fit, but cannot bend it
 _REDRAWS = 8  # which measure the sampling noise to a quarter of itself
@@ -41,7 +35,11 @@ def spray_settings(given: Any) -> dict[str, Any]:
             '{"progenitor_mass": 2e4 * u.Msun, "tdisrupt": 3 * u.Gyr}'
         )
     check_names(given, _DEFAULTS, "a value", "spray")
-    return _DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    settings = _DEFAULTS | {name: value for name, value in given.items() if value is not None}
+    if callable(mass := settings["progenitor_mass"]):  # a fit's parameter is then the greatest
+        greatest = greatest_mass(mass, settings["tdisrupt"])
+        return settings | {"progenitor_mass": greatest, "mass_function": mass}
+    return settings
 
 
 class SprayTrack:
@@ -57,13 +55,9 @@ class SprayTrack:
         self.rough = OrbitTrack(parameters.of_orbit(), galaxy)
         self._mass_index = self.parameters.names.index("progenitor_mass")
         self._solar_masses = mass_in_msol(self.galaxy.observer.vo, self.galaxy.observer.ro)
-        start, age = self.parameters.start, number(settings["tdisrupt"], u.Gyr, "tdisrupt")
-        self._spray = Spray(
-            start[self._mass_index] / self._solar_masses,
-            age / self.galaxy.gyr,
-            settings["tail"],
-            settings["prescription"],
-        )
+        start, scales = parameters.start, Scales(galaxy.observer.ro, galaxy.observer.vo, True, True)
+        mass = settings.get("mass_function", settings["progenitor_mass"])
+        self._spray = read_spray({**settings, "progenitor_mass": mass}, scales, physical=True)
         if start[self._mass_index] < 1:
             raise ValueError("progenitor_mass is below 1 Msun; here a plain number is in Msun")
         self._count = particle_count(settings["particles"], "the number of particles", least=100)
@@ -71,7 +65,7 @@ class SprayTrack:
         self._draws = self._spray.even_draws(self._count, self._seed)
         self._width = _bin_width(data, settings["bin_width"])
         flow, _, state = self.rough.launch(start)
-        check_progenitor(self._spray, flow, galaxy.method, state, self._solar_masses)
+        self._spray.check(self._spray.progenitor(flow, galaxy.method, state), self._solar_masses)
 
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
@@ -116,13 +110,21 @@ class SprayTrack:
         return (
             f"a spray of {self._count} particles ({spray.prescription}, {tails}) shed for "
             f"{spray.age * self.galaxy.gyr:g} Gyr, in bins of {self._width:.3g} degrees"
+            + ("" if spray.progpot is None else ", with the progenitor's gravity")
         )
+
+    @property
+    def note(self) -> str:
+        """What was assumed, and why the particles are left to galpy's integrator, if they are."""
+        flow, _, state = self.rough.launch(self.parameters.start)
+        progenitor = self._spray.progenitor(flow, self.galaxy.method, state)
+        return " ".join(filter(None, [progenitor.note, self._spray.particle_flow(progenitor).note]))
 
     def _shed(self, values: Array) -> tuple[Array, Particles, Array, float]:
         """The particles as points, and as they are; the Sun; the progenitor's way in longitude."""
         flow, sun, state = self.rough.launch(values)
         spray = replace(self._spray, mass=values[self._mass_index] / self._solar_masses)
-        particles = spray.particles(flow, self.galaxy.method, state, self._draws)
+        particles = spray.particles(spray.progenitor(flow, self.galaxy.method, state), self._draws)
         x, y, _, vx, vy, _ = sky.points_of(state[None], sun)[0]
         return sky.points_of(particles.states, sun), particles, sun, np.sign(x * vy - y * vx)
 
