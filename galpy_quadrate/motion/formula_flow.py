@@ -52,8 +52,8 @@ class FormulaFlow(Flow):
         sense, (least, greatest) = np.where(duration < 0, -1.0, 1.0), radial.apsides()
         count = 2 * np.fmax.reduce(abs(duration[:, 0]) / radial.period(), initial=0.0) + 1
         steps = np.arange(int(min(count, most or np.inf)))
-        halves = sense * (np.ceil(sense * radial.phase(zeros) / np.pi) + steps)
-        elapsed = np.maximum(sense * radial.time_to_phase(np.pi * halves), 0.0)
+        halves: Array = sense * (np.ceil(sense * radial.phase(zeros) / np.pi) + steps)
+        elapsed = np.maximum(sense * radial.time_to_phase(halves * np.pi), 0.0)
         is_pericentre = halves % 2 == 0
         distances = np.where(is_pericentre, least[:, None], greatest[:, None])
         met = (elapsed <= abs(duration)) & np.isfinite(distances)

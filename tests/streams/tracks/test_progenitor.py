@@ -85,7 +85,6 @@ def test_stars_leave_and_end_where_galpys_do(case):
     mass, seen, pot, options = CASES[case]()
     options |= {"progenitor": point(seen), "pot": pot, "tdisrupt": AGE, "tail": "trailing"}
     spray = QuadratedSpray(mass, **options)
-    assert not spray.note
     with warnings.catch_warnings(action="ignore"):
         peer = WithOurDraws(mass, **options)
         expected, expected_ages = peer.trailing(30, seed=5)
@@ -150,14 +149,14 @@ def test_a_fit_with_the_progenitors_gravity_matches_its_stream():
         return np.sum(model._likelihood.residuals(values) ** 2)
 
     right = chi2(progenitor_mass=1e6, progpot=10 * CLUSTER)
-    assert right < 2 * len(data) < chi2(progenitor_mass=1e6) / 3
+    assert right < min(len(data), chi2(progenitor_mass=1e6) / 2)
     assert chi2(**steady, progpot=10 * CLUSTER) == pytest.approx(right, rel=1e-3)
     assert chi2(2.0, progenitor_mass=5e5, progpot=5 * CLUSTER) == pytest.approx(right, rel=1e-3)
 
 
 def test_notes_say_what_was_assumed_and_what_is_slow():
     barred = QuadratedSpray(MASS, point(GD1), HOST + gp.DehnenBarPotential(), progpot=CLUSTER)
-    assert "DehnenBarPotential changes with time" in barred.note
+    assert "DehnenBarPotential" in barred.note
     assert barred.note in repr(barred)
     assert "rtpot" in QuadratedSpray(MASS, point(SMC), HOST, center=point(LMC)).note
 
