@@ -5,16 +5,17 @@ functions here, so a new kind of force is a new member of `FieldArrays` and a ne
 member that is None is known to be so when a kernel is compiled, and costs it nothing.
 """
 
+import math
 from typing import NamedTuple
 
 from ..jit import Array, helper, inlined
-from ..vector.lanes import Lanes, larger, smaller, spread, sqrt
+from ..vector.lanes import Lanes, larger, smaller, spread, sqrt, where
 from ..vector.records import Rows
 from .lookup import LEAST_R2, field_at
-from .moving import STILL, Moving, moving_acceleration, passage_time, sphere_state
+from .moving import STILL, Moving, moving_acceleration, sphere_count, sphere_radius, sphere_state
 from .table import MeridionalTable
 
-__all__ = ["Field", "FieldArrays", "acceleration", "centre_at", "crossing_time"]
+__all__ = ["Field", "FieldArrays", "acceleration", "centre_at", "nearest_scales"]
 
 
 class FieldArrays(NamedTuple):
@@ -54,13 +55,24 @@ def _with_moving(
 
 
 @inlined
-def crossing_time(moving: Array | None, t: Lanes, x: Rows, v: Rows) -> Lanes:
-    """The least time in which an orbit could reach the centre, or any sphere."""
+def nearest_scales(moving: Array | None, t: Lanes, x: Rows, v: Rows) -> tuple[Lanes, Lanes]:
+    """The squared distance to the nearest sphere, and the least time to reach one or the centre.
+
+    A sphere's own radius counts in its distance. The time is zero for an orbit on a point mass.
+    """
     r2 = larger(x[0] * x[0] + x[1] * x[1] + x[2] * x[2], LEAST_R2)
-    time = sqrt(r2 / (v[0] * v[0] + v[1] * v[1] + v[2] * v[2]))
-    if moving is None:
-        return time
-    return smaller(time, passage_time(moving, t, x[0], x[1], x[2], v[0], v[1], v[2]))
+    nearest2, time2 = spread(math.inf), r2 / (v[0] * v[0] + v[1] * v[1] + v[2] * v[2])
+    if moving is not None:
+        for sphere in range(sphere_count(moving)):
+            centre = _sphere_state(moving, sphere, t)
+            radius = sphere_radius(moving, sphere)
+            distance2, speed2 = spread(radius * radius), spread(0.0)
+            for axis in range(3):
+                apart, closing = x[axis] - centre[axis], v[axis] - centre[3 + axis]
+                distance2, speed2 = distance2 + apart * apart, speed2 + closing * closing
+            nearest2 = smaller(nearest2, distance2)
+            time2 = where(distance2 < LEAST_R2, 0.0, smaller(time2, distance2 / speed2))
+    return nearest2, sqrt(time2)
 
 
 @inlined

@@ -13,10 +13,20 @@ from . import layout as at
 from .coordinates import cartesian
 from .outcomes import Outcome
 
-__all__ = ["Integration"]
+__all__ = ["MOST_PERIODS", "Integration", "attempts_for"]
 
 # Steps of all eight lanes between two looks at Ctrl-C: some 30 ms.
 _BUDGET = 20_000
+# Periods of the circular orbit with the same energy. That many take under a second for one orbit.
+MOST_PERIODS = 10_000
+# Some fifty times the usual; enough for ten thousand turns about a moving sphere; a few seconds.
+_ATTEMPTS_PER_PERIOD, _ATTEMPTS_ABOUT_SPHERES, _MOST_ATTEMPTS = 4000, 300_000, 10_000_000
+
+
+def attempts_for(field: Field, periods: Any) -> Array:
+    """The steps that an orbit may attempt in so many periods before it is given up."""
+    usual = (periods + 5.0) * _ATTEMPTS_PER_PERIOD + bool(field.moving) * _ATTEMPTS_ABOUT_SPHERES
+    return np.fmin(usual, _MOST_ATTEMPTS)
 
 
 class Integration:
@@ -91,8 +101,8 @@ class Integration:
         ahead = direction * rows[:, at.UNTIL] > direction * rows[:, at.TIME]
         outcome[able & ahead & (rows[:, at.ATTEMPTS] > 0)] = at.RUNNING
         earliest, latest = self._field.moving.span
-        ends = rows[:, [at.TIME, at.UNTIL]]
-        beyond = (ends.min(axis=1) < earliest) | (ends.max(axis=1) > latest)
+        ends, rounding = rows[:, [at.TIME, at.UNTIL]], 1e-9 * (latest - earliest)
+        beyond = (ends.min(axis=1) < earliest - rounding) | (ends.max(axis=1) > latest + rounding)
         outcome[beyond & (outcome == at.RUNNING)] = Outcome.OUT_OF_TIME_RANGE
         while len(todo := np.flatnonzero(outcome == at.RUNNING)):
             stop_if_abandoned()

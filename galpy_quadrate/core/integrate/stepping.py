@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..field.acceleration import FieldArrays, acceleration, crossing_time
+from ..field.acceleration import FieldArrays, acceleration, nearest_scales
 from ..field.lookup import LEAST_R2
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import clipped
@@ -158,9 +158,12 @@ def weighted(values: Rows, weights: Array, used: int) -> tuple[Lanes, Lanes, Lan
 
 @helper
 def _attempt(field: FieldArrays, step: Step, first_stage: int) -> Lanes:
-    """Fill the step. Returns its relative error, with z judged against its own amplitude."""
+    """Fill the step, and return its relative error.
+
+    That is against the distance to the centre or the nearest sphere, and in z against the height.
+    """
     start, end, pulls = step.start, step.end, step.stages[AX:]
-    crossing = crossing_time(field.moving, start[TIME], start[X:], start[VX:])
+    nearest2, crossing = nearest_scales(field.moving, start[TIME], start[X:], start[VX:])
     size = smaller(start[NEXT_STEP], _APPROACH * crossing)
     last = abs(start[UNTIL] - start[TIME]) <= size
     h = where(last, start[UNTIL] - start[TIME], size * start[DIRECTION])
@@ -186,13 +189,13 @@ def _attempt(field: FieldArrays, step: Step, first_stage: int) -> Lanes:
         end[X + axis] = step.stages[_LAST_STAGE + X + axis]
         end[VX + axis] = start[VX + axis] + h * change[axis]
 
-    r2 = larger(dot(end[X:], end[X:]), LEAST_R2)
+    r2 = larger(smaller(dot(end[X:], end[X:]), nearest2), LEAST_R2)
     height2 = start[Z] * start[Z] + end[Z] * end[Z] + 4.0 * (h * start[VZ]) * (h * start[VZ])
     x, y, z = weighted(pulls, nystrom.TO_POSITION_ERROR, STAGES)
     vx, vy, vz = weighted(pulls, nystrom.TO_VELOCITY_ERROR, STAGES)
     # An error in velocity grows into one in position over some three steps.
     across, upward = x * x + y * y + 9.0 * (vx * vx + vy * vy), z * z + 9.0 * (vz * vz)
-    return h2 * sqrt(across / r2 + upward / larger(height2, 1e-300))
+    return h2 * sqrt(across / r2 + upward / larger(smaller(height2, nearest2), 1e-300))
 
 
 @inlined
@@ -229,7 +232,7 @@ def _advance(step: Step, accepted: Mask, excess: Lanes, finished: Mask) -> Mask:
     # The table's innermost force is harmonic, which will not do for an orbit that it would turn.
     r2, virial = dot(orbit[X:], orbit[X:]), abs(dot(step.stages[AX:], orbit[X:]))
     hit = outside & (r2 < LEAST_R2) & (virial > 0.1 * dot(orbit[VX:], orbit[VX:]))
-    hit = hit | (size < 1e-15 * abs(orbit[TIME]))
+    hit = hit | (size <= 1e-15 * abs(orbit[TIME]))
     escaped = (r2 > orbit[ESCAPE_R2]) & (dot(orbit[X:], orbit[VX:]) * orbit[DIRECTION] > 0.0)
     outcome = where(orbit[ATTEMPTS] <= 0.0, _TOO_MANY_STEPS, RUNNING)
     outcome = where(escaped, _ESCAPED, where(hit, _HIT_A_CENTRE, outcome))

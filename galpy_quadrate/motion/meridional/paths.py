@@ -10,16 +10,13 @@ from ...core.field.acceleration import Field
 from ...core.field.table import MeridionalTable
 from ...core.integrate.coordinates import cylindrical
 from ...core.integrate.events import AT_APSIS, DISTANCE, follow, next_events
-from ...core.integrate.integration import Integration
+from ...core.integrate.integration import MOST_PERIODS, Integration, attempts_for
 from ...core.integrate.layout import TIME
 from ...core.lazy import lazy
 from ...numerics.roots import solve_increasing
 
-__all__ = ["MOST_PERIODS", "Paths"]
+__all__ = ["Paths"]
 
-# Periods of the circular orbit with the same energy. That many take under a second for one orbit.
-MOST_PERIODS = 10_000
-_ATTEMPTS_PER_PERIOD = 4000  # some fifty times the usual
 _SEARCHED_APSIDES = 1000  # for a radius that the orbit may reach only now and then
 
 
@@ -34,7 +31,7 @@ class Paths:
         self, table: MeridionalTable, tolerance: float, states: Array, energy: Array, unbound: Any
     ) -> None:
         self._table, self._states, self._energy, self._unbound = table, states, energy, unbound
-        self._tolerance = tolerance
+        self._field, self._tolerance = Field(table), tolerance
 
     @lazy
     def _period(self) -> Array:
@@ -49,12 +46,12 @@ class Paths:
                 f"the limit is {MOST_PERIODS}. Ask for less; or for states, use tolerance=inf, "
                 "which keeps to the formula."
             )
-        return (periods + 5) * _ATTEMPTS_PER_PERIOD
+        return attempts_for(self._field, periods)
 
     def _follow(self, states: Array, t: Array) -> tuple[Array, Array]:
         """Cartesian positions and velocities."""
         attempts = self._attempts(np.abs(t) / self._period[:, None])
-        found, _ = follow(Field(self._table), states, self._tolerance, t, attempts)
+        found, _ = follow(self._field, states, self._tolerance, t, attempts)
         return found[..., :3], found[..., 3:]
 
     def states_at(self, t: Array) -> Array:
@@ -77,11 +74,11 @@ class Paths:
         far = np.where(self._unbound, 2 * np.hypot(states[:, 0], states[:, 3]), np.inf)
         sides = []
         for sense in (-1.0, 1.0):
-            orbits = Integration(Field(self._table), states, self._tolerance, 0.0, sense, far)
+            orbits = Integration(self._field, states, self._tolerance, 0.0, sense, far)
             found, going = np.empty((len(states), 0, 2)), np.ones(len(states), bool)
             while going.any():
                 more = min(max(found.shape[1], 3), 128)
-                attempts = going * (more + 5.0) * _ATTEMPTS_PER_PERIOD
+                attempts = going * attempts_for(self._field, more)
                 events = next_events(orbits, AT_APSIS, more, attempts)
                 found = np.hstack([found, events[..., [TIME, DISTANCE]]])
                 going &= np.isfinite(found[:, -1, 1]) & np.logical_not(enough(sense, found[..., 0]))
