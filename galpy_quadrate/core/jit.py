@@ -50,7 +50,7 @@ def kernel(function: Callable[..., Any], known_as: Callable[..., Any] | None = N
     def compile_with_progress(signature: Any) -> Any:
         # The kernels are quick to compile one by one, so they share a clock.
         global _seconds_compiling
-        with Progress("Compiling for first use", spent=_seconds_compiling) as stage, _no_collection():
+        with Progress("Compiling for first use", spent=_seconds_compiling) as stage, _without_gc():
             entry = compile_for(signature)
         if compiled.stats.cache_misses:
             _seconds_compiling = stage.elapsed
@@ -61,7 +61,7 @@ def kernel(function: Callable[..., Any], known_as: Callable[..., Any] | None = N
 
 
 @contextmanager
-def _no_collection() -> Iterator[None]:
+def _without_gc() -> Iterator[None]:
     """The compiler makes millions of objects, which the collector would search again and again."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -32,6 +32,8 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 class _HelperLibrary(JITCodeLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         """Set the code aside for its callers. Numba then needs only its variables to exist."""
         whole = self._shared_module = self._final_module

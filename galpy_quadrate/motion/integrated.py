@@ -1,5 +1,7 @@
 """The flow by our own integrator, in any force that is a field."""
 
+from typing import Any
+
 import numpy as np
 
 from .._galpy.description import Description
@@ -87,7 +89,8 @@ class IntegratedFlow(Flow):
         table[:] = np.nan
         for rows, found in blocks:
             table[rows, : found.shape[1]] = found
-        return Apsides(table[..., 0], table[..., 1], table[..., 2] > 0, outcomes)
+        times, distances, rising = np.moveaxis(table, 2, 0)
+        return Apsides(times, distances, rising > 0, outcomes)
 
     def _search(
         self, field: Field, kind: int, states: Array, start: Array, end: Array, most: int | None
@@ -143,5 +146,5 @@ class IntegratedFlow(Flow):
         return np.where(periods > 0, periods, np.inf)
 
 
-def _unless_cut_short(outcomes: Array, cut_short: Array) -> Array:
+def _unless_cut_short(outcomes: Array, cut_short: Any) -> Array:
     return np.where(cut_short & (outcomes == Outcome.FINISHED), Outcome.TOO_MANY_STEPS, outcomes)
