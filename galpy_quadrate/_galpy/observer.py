@@ -12,7 +12,7 @@ from galpy.orbit import Orbit
 from galpy.util import coords
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["Observer", "named_objects", "sky_angles", "sky_axes"]
+__all__ = ["Observer", "Viewpoint", "named_objects", "sky_angles", "sky_axes"]
 
 _SOLAR_MOTIONS = ("schoenrich", "dehnen", "hogg")
 _KMS = (units.au / units.yr).to(units.km / units.s)  # 1 mas/yr at 1 kpc
@@ -52,30 +52,6 @@ class Observer:
             )
         return made
 
-    def placed(self, distance: Any, velocity: Any) -> "Observer":
-        """The Sun at this distance from the axis, and with this whole (U, V, W), if given."""
-        sun = self
-        if distance is not None:
-            kpc = _numbers(distance, units.kpc)
-            if kpc.shape != () or not 0 < kpc < np.inf:
-                raise ValueError(f"sun_distance must be one positive length, not {distance}")
-            sun = replace(sun, ro=float(kpc))
-        if velocity is not None:
-            kms = _numbers(velocity, units.km / units.s)
-            if kms.shape != (3,) or not np.isfinite(kms).all():
-                raise ValueError(f"sun_velocity must be (U, V, W) in km/s, not {velocity}")
-            sun = replace(sun, solarmotion=tuple((kms * [-1, 1, 1] - [0, self.vo, 0]).tolist()))
-        return sun
-
-    def in_units_of(self, orbit: Any, ro: float) -> Any:
-        """An Orbit that this observer made, at the same place, with `ro` for its unit of length."""
-        if ro == self.ro:
-            return orbit
-        states = orbit.vxvv * [self.ro / ro, 1, 1, self.ro / ro, 1, 1]
-        moved = Orbit(states, ro=ro, vo=self.vo, zo=self.zo, solarmotion=np.array(self.solarmotion))
-        moved.reshape(orbit.shape)
-        return moved
-
     def orbit(self, seen: ArrayLike) -> Any:
         """The Orbit with this (ra, dec, distance, pmra, pmdec, vlos) along the last axis."""
         ra, dec, *rest = np.moveaxis(np.asarray(seen, dtype=float), -1, 0)
@@ -110,6 +86,44 @@ class Observer:
             f"ro = {self.ro:g} kpc, vo = {self.vo:g} km/s, zo = {self.zo:g} kpc, "
             f"solarmotion = ({motion}) km/s"
         )
+
+
+@dataclass(frozen=True)
+class Viewpoint:
+    """A Sun whose distance from the axis, `sun.ro`, need not be the unit of length, `ro`."""
+
+    sun: Observer
+    ro: float
+
+    @classmethod
+    def of(cls, observer: Observer, distance: Any = None, velocity: Any = None) -> "Viewpoint":
+        """In the observer's units; from another distance, or with another whole (U, V, W)."""
+        sun = observer
+        if distance is not None:
+            kpc = _numbers(distance, units.kpc)
+            if kpc.shape != () or not 0 < kpc < np.inf:
+                raise ValueError(f"the Sun's distance must be one positive length, not {distance}")
+            sun = replace(sun, ro=float(kpc))
+        if velocity is not None:
+            kms = _numbers(velocity, units.km / units.s)
+            if kms.shape != (3,) or not np.isfinite(kms).all():
+                raise ValueError(f"the Sun's velocity must be (U, V, W) in km/s, not {velocity}")
+            sun = replace(sun, solarmotion=tuple((kms * [-1, 1, 1] - [0, sun.vo, 0]).tolist()))
+        return cls(sun, observer.ro)
+
+    def orbit_along(self, *seen: Any) -> Any:
+        """As `Observer.orbit_along`, in the Galaxy's units."""
+        orbit, ratio = self.sun.orbit_along(*seen), self.sun.ro / self.ro
+        if ratio == 1:
+            return orbit
+        settings = vars(self.sun) | {"ro": self.ro, "solarmotion": np.array(self.sun.solarmotion)}
+        rescaled = Orbit(orbit.vxvv * [ratio, 1, 1, ratio, 1, 1], **settings)
+        rescaled.reshape(orbit.shape)
+        return rescaled
+
+    def __str__(self) -> str:
+        apart = f"{self.sun.ro:g} kpc from the axis; " * (self.sun.ro != self.ro)
+        return f"{apart}{replace(self.sun, ro=self.ro)}"
 
 
 def _numbers(value: Any, unit: Any) -> NDArray[np.float64]:

@@ -1,5 +1,6 @@
 """A catalogue as plain arrays, and the galpy Orbits that they and their errors stand for."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
-from .._galpy.observer import Observer, sky_angles, sky_axes
+from .._galpy.observer import Viewpoint, sky_angles, sky_axes
 from ..core.jit import Array
 from ..tables import FIELDS
 from ..tables.fields import added_velocity, to_distance
@@ -15,6 +16,25 @@ from .reading import CORRELATED, NEEDED
 
 # Beyond this latitude, rounding in ra and dec would turn the axes that a measured l defines.
 _POLAR_CAP = 89.0
+
+
+class Seeds:
+    """A catalogue's random numbers: one stream for its rows in turn, and one for each object."""
+
+    def __init__(self, seed: Any, in_turn: bool) -> None:
+        self._shared = np.random.default_rng(seed)
+        # Where the shared stream is used, it must start where the seed does.
+        source = copy.deepcopy(self._shared) if in_turn else self._shared
+        self._entropy = source.integers(2**32, size=4, dtype=np.uint32)
+
+    def normal(self, objects: Array, samples: int, per_object: bool) -> Array:
+        """Of shape (objects, samples, 4). An object is known by a row of its measured values."""
+        if not per_object:
+            return self._shared.standard_normal((len(objects), samples, 4))
+        # In single precision, so that the rounding of a change of unit or frame does not show.
+        words = (np.nan_to_num(objects).astype(np.float32) + np.float32(0)).view(np.uint32)
+        seeds = np.hstack([np.tile(self._entropy, (len(words), 1)), words])
+        return np.array([np.random.default_rng(x).standard_normal((samples, 4)) for x in seeds])
 
 
 @dataclass(frozen=True)
@@ -66,9 +86,14 @@ class Measurements:
         arrays = {name: array[rows] for name, array in vars(self).items() if name != "fields"}
         return replace(self, **arrays)
 
-    def draw(self, samples: int, rng: np.random.Generator) -> Array:
+    @property
+    def has_errors(self) -> Any:
+        return np.isfinite(self.lower + self.upper).any(axis=1)
+
+    def draw(self, samples: int, seeds: Seeds, per_object: bool) -> Array:
         """Values of shape (objects, samples, 4), whose 16th and 84th percentiles are the errors."""
-        z = np.moveaxis(rng.standard_normal((len(self.values), samples, 4)), -1, 0)
+        objects = np.hstack([self.position, self.values])
+        z = np.moveaxis(seeds.normal(objects, samples, per_object), -1, 0)
         # Cholesky's factor, written out so that one impossible matrix cannot stop the rest.
         first, second, between = self.correlations.T[:, :, None]
         own = np.sqrt(1 - first**2)
@@ -80,14 +105,14 @@ class Measurements:
         widths = np.where(sigmas < 0, self.lower[:, None], self.upper[:, None])
         return self.values[:, None] + sigmas * np.nan_to_num(widths)
 
-    def orbits(self, values: Array, observer: Observer) -> Any:
+    def orbits(self, values: Array, viewpoint: Viewpoint) -> Any:
         """An Orbit of shape (objects, samples); NaN where a value is, or no distance results."""
         distance, east, north, velocity = np.moveaxis(values, -1, 0)
         with np.errstate(all="ignore"):
             distance = to_distance(self.fields[0], distance)
             lon, lat = self.position.T
             axes = sky_axes(lon, lat, "icrs" if self.fields[1] == "pmra" else "galactic")
-            sun = axes[:, 0] @ added_velocity(self.fields[3], observer.state()[1])
-            return observer.orbit_along(
+            sun = axes[:, 0] @ added_velocity(self.fields[3], viewpoint.sun.state()[1])
+            return viewpoint.orbit_along(
                 axes[:, None], distance, east, north, velocity - sun[:, None]
             )

@@ -1,41 +1,35 @@
-"""The table of orbital elements for a catalogue."""
+"""The table of orbits for a catalogue."""
 
+import re
 from dataclasses import asdict
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 from astropy.table import QTable
 from galpy.potential import MWPotential2014
-from galpy.util.conversion import get_physical, time_in_Gyr
+from galpy.util.conversion import get_physical
 
-from .._galpy.observer import Observer
+from .._galpy.fields import satellite_names
+from .._galpy.observer import Viewpoint
 from .._galpy.potentials import as_potential, terms
+from .._galpy.units import Scales
+from ..core.jit import Array
 from ..core.progress import Progress
-from ..motion.select import TOLERANCE, checked_tolerance
-from ..orbit import QuadratedOrbit
+from ..motion.select import TOLERANCE, checked_tolerance, select_flow, why_no_integrals
 from ..potentials.sphericalized import SphericalizedPotential, sphericalize
 from ..tables import Report
-from .measurements import Array, Measurements
+from ..tables.fields import to_distance
+from .elements import UNITS, element_columns
+from .measurements import Measurements, Seeds
+from .passages import Passages
 from .reading import as_catalog
-from .sampling import check_sampling, listed, missing_errors
+from .sampling import check_sampling, listed, missing_errors, viewpoint_of
 
 DEFAULT_POTENTIAL = "MWPotential2014, sphericalised (its monopole)"
-PERCENTILES = (16, 50, 84)
 
-_ACTION = u.kpc * u.km / u.s
-UNITS = {
-    **{"e": None, "ell": u.kpc, "m": None, "k": None, "ecc": None, "rperi": u.kpc, "rap": u.kpc},
-    **{"jr": _ACTION, "jp": _ACTION, "jz": _ACTION},
-    **{"Tr": u.Gyr, "t_last_peri": u.Gyr, "t_next_peri": u.Gyr},
-}
-# These stand last, so that the others keep their places for programs that count columns.
-MORE_UNITS = {"zmax": u.kpc, "energy": (u.km / u.s) ** 2}
-SAMPLED = UNITS | MORE_UNITS
-# What an unbound orbit lacks still has a rank among the samples: beyond every bound one's.
-_UNBOUND_LIMITS = {"jr": np.inf, "Tr": np.inf, "t_last_peri": -np.inf, "t_next_peri": np.inf}
 _ORBITS_AT_ONCE = 100_000
+_FOLLOWED_AT_ONCE = 4000  # with no integrals, orbits take longer and progress is shown sooner
 _UNFAIR_WITHIN = 3.0  # kpc; measured by docs/scripts/sphericalize_accuracy.py
 
 
@@ -51,44 +45,66 @@ def orbit_table(
     seed: Any = 0,
     *,
     tolerance: float = TOLERANCE,
+    lookback: Any = None,
+    per_object: bool = False,
     ro: Any = None,
     vo: Any = None,
     zo: Any = None,
     solarmotion: Any = None,
+    sun_distance: Any = None,
+    sun_velocity: Any = None,
     progress: bool = True,
 ) -> QTable:
-    """One row of orbital elements for each object, in physical units.
+    """Each object's orbital elements and its last pericentre and apocentre, in physical units.
 
     Parameters
     ----------
     catalog : table, path, name or list of names
         What `read_catalog` returns or takes.
     pot : galpy potential, optional
-        Static, and spherical or axisymmetric; by default ``sphericalize(MWPotential2014)``.
+        Any force, such as ``with_lmc(MWPotential2014)``; by default
+        ``sphericalize(MWPotential2014)``. Only a static one that is spherical or axisymmetric has
+        elements.
     samples : int, optional
-        With draws from the errors, each element gains the columns ``<name>_p16``, ``_p50`` and
-        ``_p84``, and the table a `bound_fraction` and, where flattened, a `regular_fraction`.
+        With draws from the errors, each quantity gains the columns ``<name>_p16``, ``_p50`` and
+        ``_p84``, and the table the fractions of the draws that are bound, are regular, and have a
+        last pericentre and apocentre.
     seed : int or numpy.random.Generator, optional
         Of the draws, which are those of `sample_orbits`.
     tolerance : float, optional
         In a flattened potential, an orbit whose estimated relative error is larger is stepped and
         measured, as by `QuadratedOrbit`.
+    lookback : float or Quantity, optional
+        How far back to look for apsides and closest approaches, in Gyr. By default 10, or as much
+        as the force covers; where there are elements, 1000.
+    per_object : bool, optional
+        Whether the elements' draws too are each object's own, whatever the other rows. Those of
+        the last apsides and the closest approaches always are.
     ro, vo, zo : float or Quantity, optional
         The Sun's distance from the Galaxy's axis (kpc), the circular speed there (km/s) and its
         height (kpc), as for galpy's ``Orbit``. `ro` and `vo` default to the potential's.
     solarmotion : str, three floats or Quantity, optional
         The Sun's own motion (-U, V, W) in km/s, or its name in galpy.
+    sun_distance : float or Quantity, optional
+        The Sun's distance from the axis (kpc), where that is not `ro`, the unit of length.
+    sun_velocity : three floats or Quantity, optional
+        The Sun's whole velocity (U, V, W) in km/s, in place of `vo` plus `solarmotion`.
     progress : bool, optional
         Whether a long run shows its progress on a terminal.
 
     Returns
     -------
     astropy.table.QTable
-        `name`; the shape (`e`, `ell`, `m`, `k`) and galpy's eccentricity `ecc`; `rperi` and `rap`
-        in kpc; the actions `jr`, `jp` and `jz` in kpc km/s; the radial period `Tr` and the times
-        from now `t_last_peri` and `t_next_peri` in Gyr; `bound`; `zmax` in kpc and the `energy` in
-        (km/s)^2; and in a flattened potential `error` and `regular`. A row that cannot be used is
-        NaN, and ``meta["report"]`` says why.
+        `name`, and the elements: the shape (`e`, `ell`, `m`, `k`) and galpy's eccentricity `ecc`;
+        `rperi` and `rap` in kpc; the actions `jr`, `jp` and `jz` in kpc km/s; the radial period
+        `Tr` and the times from now `t_last_peri` and `t_next_peri` in Gyr; `bound`; `zmax` in kpc
+        and the `energy` in (km/s)^2; and in a flattened potential `error` and `regular`.
+
+        Then, in any force, the most
+        recent apsides `last_peri` and `last_apo`, the least distance from each satellite, such as
+        `closest_lmc`, and their times `t_last_peri`, `t_last_apo` and `t_closest_lmc`. `flag` is 0,
+        or the sum of 1 (no pericentre), 2 (no apocentre), 4 (not followed to the end) and 8 (the
+        row is a satellite itself). What a row lacks is NaN, and ``meta["report"]`` says why.
 
     Examples
     --------
@@ -100,120 +116,132 @@ def orbit_table(
     tolerance = checked_tolerance(tolerance)
     catalog, report = as_catalog(catalog)
     description = DEFAULT_POTENTIAL if pot is None else " ".join(repr(pot).split())
-    pot = default_potential() if pot is None else pot
-    observer = _observer(pot, ro, vo, zo, solarmotion)
-    measured, rng = Measurements.of(catalog), np.random.default_rng(seed)
+    pot = _checked_potential(default_potential() if pot is None else pot)
+    viewpoint = viewpoint_of(*_scales(pot, ro, vo), zo, solarmotion, sun_distance, sun_velocity)
+    scales = _agreeing(viewpoint, pot)
+    no_integrals = why_no_integrals(pot)
+    passages = Passages(
+        select_flow(pot), satellite_names(pot), scales, lookback, is_static=not no_integrals
+    )
+    in_turn = not (per_object or no_integrals)
+    measured, seeds, names = Measurements.of(catalog), Seeds(seed, in_turn), catalog["name"]
 
-    solve = partial(QuadratedOrbit, pot=pot, tolerance=tolerance)
-    blocks, step = [], max(_ORBITS_AT_ONCE // (samples + 1), 1)
+    def block(rows: slice) -> dict[str, Any]:
+        part = measured[rows]
+        orbits = _orbits(part, viewpoint, samples, seeds, per_object=True)
+        columns, usable = passages.columns(orbits, names[rows])
+        placed = np.isfinite(orbits.vxvv[:: samples + 1, 0])
+        if not no_integrals:
+            if samples and in_turn:
+                orbits = _orbits(part, viewpoint, samples, seeds, per_object=False)
+            elements, usable = element_columns(orbits, pot, tolerance)
+            columns = elements | {name: x for name, x in columns.items() if name not in elements}
+        thinned = placed & part.has_errors & ~usable[:, 1:].all(axis=1)
+        return columns | {"placed": placed, "thinned": thinned}
+
+    blocks = []
+    step = max((_FOLLOWED_AT_ONCE if no_integrals else _ORBITS_AT_ONCE) // (samples + 1), 1)
     with Progress("Orbits", len(catalog) * (samples + 1), "orbits", progress) as stage:
         for start in range(0, len(catalog), step):
-            blocks.append(_block(measured[start : start + step], solve, observer, samples, rng))
-            stage.advance(len(blocks[-1]["e"]) * (samples + 1))
+            blocks.append(block(slice(start, start + step)))
+            stage.advance(len(blocks[-1]["flag"]) * (samples + 1))
     columns = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
-    names, thinned, problems = catalog["name"], columns.pop("thinned"), []
-    if (lost := columns.pop("placed") & np.isnan(columns["rperi"])).any():
-        problems.append(f"{listed(names, lost)}: no orbit; it may fall into the centre")
-    averaged = any(isinstance(p, SphericalizedPotential) for _, p in terms(as_potential(pot)))
-    if averaged and (inner := columns["rperi"] < _UNFAIR_WITHIN).any():
-        problems.append(
-            f"{inner.sum()} of {len(names)} pericentres ({listed(names, inner)}) lie within "
-            f"{_UNFAIR_WITHIN:g} kpc, where a sphericalised Galaxy is off by tens of per cent; use "
-            "--flattened (in Python, the potential itself, such as pot=MWPotential2014)"
-        )
+    found, placed = Report(report.source), columns.pop("placed")
+    if no_integrals:
+        cause = "the satellites move" if passages.satellites else no_integrals
+        found.notes.append(f"{cause}, so there are no actions, periods or other elements")
+    elif (lost := placed & np.isnan(columns["rperi"])).any():
+        found.problems.append(f"{listed(names, lost)}: no orbit; it may fall into the centre")
+        placed &= ~lost
+    passages.explain(columns["flag"], names, placed, found)
+    found.problems += _unfair_average(pot, columns.get("rperi", columns["last_peri"]), names)
     if samples:
-        problems += missing_errors(measured, names)
-        if thinned.any():
-            report.notes.append(
-                f"{listed(names, thinned)}: samples with no positive distance or no orbit are "
-                "left out of the percentiles"
-            )
-    if (
-        "regular" in columns
-        and (irregular := ~columns["regular"] & ~np.isnan(columns["rperi"])).any()
-    ):
-        report.notes.append(
-            f"{irregular.sum()} of {len(names)} orbits are resonant or chaotic (not regular): "
-            "they have no true actions, and their extremes are those met in stepping them"
-        )
-    Report(report.source, problems=problems).warn()
-    report.problems += problems
+        found.problems += missing_errors(measured, names)
+    found.notes += _notes(columns, columns.pop("thinned"), names)
+    found.warn()
+    report.notes += found.notes
+    report.problems += found.problems
 
-    meta: dict[str, Any] = {"potential": description, "sun": str(observer)}
+    meta: dict[str, Any] = {"potential": description, "sun": str(viewpoint)}
     if samples:
         meta["samples"] = f"{samples}, with seed {seed}"
     if "regular" in columns:
         meta["tolerance"] = tolerance
-    table = QTable({"name": names}, meta=meta | {"report": asdict(report)})
+    if passages.is_limited:
+        meta["lookback"] = f"{passages.lookback:.6g} Gyr"
+    table, units = (
+        QTable({"name": names}, meta=meta | {"report": asdict(report)}),
+        UNITS | passages.units,
+    )
     for name, column in columns.items():
-        unit = SAMPLED.get(name, SAMPLED.get(name.rpartition("_p")[0]))
+        unit = units.get(re.sub(r"_p\d\d$", "", name))
         table[name] = column if unit is None else column << unit
     return table
 
 
-def _observer(pot: Any, ro: Any, vo: Any, zo: Any, solarmotion: Any) -> Observer:
+def _checked_potential(pot: Any) -> Any:
     if isinstance(pot, str):
         raise TypeError(f"pot must be a galpy potential, not the name {pot!r}")
-    scales = get_physical(pot, include_set=True)
-    ro = scales["ro"] if ro is None and scales["roSet"] else ro
-    vo = scales["vo"] if vo is None and scales["voSet"] else vo
-    return Observer.given(ro, vo, zo, solarmotion)
+    return as_potential(pot)
 
 
-def _block(
-    measured: Measurements, solve: Any, observer: Observer, samples: int, rng: np.random.Generator
-) -> dict[str, Any]:
+def _scales(pot: Any, ro: Any, vo: Any) -> tuple[Any, Any]:
+    """Those that were given, or else the potential's own."""
+    own = get_physical(pot, include_set=True)
+    return (
+        own["ro"] if ro is None and own["roSet"] else ro,
+        own["vo"] if vo is None and own["voSet"] else vo,
+    )
+
+
+def _agreeing(viewpoint: Viewpoint, pot: Any) -> Scales:
+    scales = Scales(viewpoint.ro, viewpoint.sun.vo, True, True)
+    try:
+        return scales.agreeing_with(Scales.of(pot), "catalogue", "potential")
+    except ValueError as clash:
+        raise ValueError(
+            f"{clash} To place the Sun and leave the potential as it is, give sun_distance= in "
+            "place of ro, and its whole velocity as sun_velocity=(U, V, W) in place of vo."
+        ) from None
+
+
+def _orbits(
+    measured: Measurements, viewpoint: Viewpoint, samples: int, seeds: Seeds, per_object: bool
+) -> Any:
+    """An Orbit of shape (objects, 1 + samples): the measured values, and then the draws."""
     values = measured.values[:, None]
-    has_errors = np.isfinite(measured.lower + measured.upper).any(axis=1)
     if samples:
-        values = np.concatenate([values, measured.draw(samples, rng)], axis=1)
-        values[~has_errors, 1:] = np.nan  # the same orbit again would only cost time
-    orbits = measured.orbits(values, observer)
-    placed = np.isfinite(orbits.R(use_physical=False)[:, 0])
-    sampled = (has_errors & placed)[:, None]
-    elements = _elements(solve(orbits), observer)
-    usable, bound = sampled & ~np.isnan(elements["rperi"][:, 1:]), elements["bound"][:, 1:]
-
-    columns = {"placed": placed, "thinned": (sampled & ~usable).any(axis=1)}
-    for numbers, others in ((UNITS, ["bound"]), (MORE_UNITS, ["error", "regular"])):
-        present = [name for name in (*numbers, *others) if name in elements]
-        columns |= {name: elements[name][:, 0].copy() for name in present}
-        if samples and (flag := others[-1]) in elements:
-            with np.errstate(invalid="ignore"):
-                share = (usable & elements[flag][:, 1:]).sum(axis=1) / usable.sum(axis=1)
-            columns[f"{flag}_fraction"] = share
-        for name in numbers if samples else ():
-            drawn = elements[name][:, 1:]
-            drawn = np.where(np.isnan(drawn) & ~bound, _UNBOUND_LIMITS.get(name, np.nan), drawn)
-            ranked = np.sort(np.where(usable, drawn, np.nan), axis=1)
-            columns |= {f"{name}_p{part}": _percentile(ranked, part) for part in PERCENTILES}
-    return columns
+        values = np.concatenate([values, measured.draw(samples, seeds, per_object)], axis=1)
+        values[~measured.has_errors, 1:] = np.nan  # the same orbit again would only cost time
+        # Draws about a parallax that is not positive would stand for nothing.
+        values[np.isnan(to_distance(measured.fields[0], values[:, 0, 0]))] = np.nan
+    return measured.orbits(values, viewpoint)
 
 
-def _elements(q: Any, observer: Observer) -> dict[str, Any]:
-    natural = {"use_physical": False}
-    ro, vo, gyr = observer.ro, observer.vo, time_in_Gyr(observer.vo, observer.ro)
-    scales = {u.kpc: ro, _ACTION: ro * vo, u.Gyr: gyr, (u.km / u.s) ** 2: vo**2}
-    # A large batch is solved afresh for each question, so as many as possible are asked at once.
-    table = q.to_table(**natural)
-    found = {name: np.asarray(table[name]).reshape(q.shape) for name in table.colnames}
-    if "regular" in found:  # its pericentres are not evenly spaced
-        times = q.time_to_phase(2 * np.pi * np.arange(-1, 2), **natural)
-        before, nearest, after = np.moveaxis(times, -1, 0)
-    else:
-        nearest = q.time_to_phase(0.0, **natural)
-        before, after = nearest - found["Tr"], nearest + found["Tr"]
-    found["t_last_peri"] = np.where(nearest <= 0, nearest, before)
-    found["t_next_peri"] = np.where(nearest > 0, nearest, after)
-    with np.errstate(invalid="ignore"):
-        ecc = (found["rap"] - found["rperi"]) / (found["rap"] + found["rperi"])
-    found |= {"ecc": np.where(found["bound"], ecc, found["e"]), "energy": q.E(**natural)}
-    return found | {name: found[name] * scales.get(unit, 1.0) for name, unit in SAMPLED.items()}
+def _unfair_average(pot: Any, pericentres: Array, names: Any) -> list[str]:
+    averaged = any(isinstance(term, SphericalizedPotential) for _, term in terms(pot))
+    if not (averaged and (inner := pericentres < _UNFAIR_WITHIN).any()):
+        return []
+    return [
+        f"{inner.sum()} of {len(names)} pericentres ({listed(names, inner)}) lie within "
+        f"{_UNFAIR_WITHIN:g} kpc, where a sphericalised Galaxy is off by tens of per cent; use "
+        "--flattened (in Python, the potential itself, such as pot=MWPotential2014)"
+    ]
 
 
-def _percentile(ranked: Array, percent: float) -> Array:
-    """Of each sorted row without its NaNs: one of the samples, since some may be infinite."""
-    count = (~np.isnan(ranked)).sum(axis=1)
-    place = np.maximum(np.ceil(count * percent / 100).astype(int) - 1, 0)
-    return ranked[np.arange(len(ranked)), place]
+def _notes(columns: dict[str, Any], thinned: Any, names: Any) -> list[str]:
+    notes = []
+    if thinned.any():
+        notes.append(
+            f"{listed(names, thinned)}: samples with no positive distance or no orbit are left "
+            "out of the percentiles"
+        )
+    if "regular" in columns and (
+        count := np.sum(~columns["regular"] & ~np.isnan(columns["rperi"]))
+    ):
+        notes.append(
+            f"{count} of {len(names)} orbits are resonant or chaotic (not regular): they have no "
+            "true actions, and their extremes are those met in stepping them"
+        )
+    return notes

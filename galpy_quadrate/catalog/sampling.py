@@ -1,4 +1,4 @@
-"""Draws orbits from a catalogue's errors."""
+"""Draws orbits from a catalogue's errors, and sums up what the draws give."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._galpy.observer import Observer
+from .._galpy.observer import Observer, Viewpoint
+from ..core.jit import Array
 from ..tables import Report
-from .measurements import Measurements
+from .measurements import Measurements, Seeds
 from .reading import as_catalog
 
 MAX_SAMPLES = 10**6
+PERCENTILES = (16, 50, 84)
 _NAMES_LISTED = 8
 
 
@@ -24,6 +26,9 @@ def sample_orbits(
     vo: Any = None,
     zo: Any = None,
     solarmotion: Any = None,
+    sun_distance: Any = None,
+    sun_velocity: Any = None,
+    per_object: bool = False,
 ) -> Any:
     """Orbits drawn from a catalogue's errors.
 
@@ -44,6 +49,14 @@ def sample_orbits(
         height (kpc), as for galpy's ``Orbit``.
     solarmotion : str, three floats or Quantity, optional
         The Sun's own motion (-U, V, W) in km/s, or its name in galpy.
+    sun_distance : float or Quantity, optional
+        The Sun's distance from the axis (kpc), where that is not `ro`, the unit of length. galpy's
+        own ``ra()`` and the like still look from `ro`.
+    sun_velocity : three floats or Quantity, optional
+        The Sun's whole velocity (U, V, W) in km/s, in place of `vo` plus `solarmotion`.
+    per_object : bool, optional
+        Whether each object has a stream of random numbers of its own, so that its draws do not
+        depend on the other rows. Those are the draws of `orbit_table`'s `last_peri` and the like.
 
     Returns
     -------
@@ -58,13 +71,38 @@ def sample_orbits(
     """
     check_sampling(samples, seed)
     catalog, report = as_catalog(catalog)
-    measured, observer = Measurements.of(catalog), Observer.given(ro, vo, zo, solarmotion)
+    measured = Measurements.of(catalog)
+    viewpoint = viewpoint_of(ro, vo, zo, solarmotion, sun_distance, sun_velocity)
     if not samples:
-        orbits = measured.orbits(measured.values[:, None], observer)
+        orbits = measured.orbits(measured.values[:, None], viewpoint)
         orbits.reshape((len(catalog),))
         return orbits
     Report(report.source, problems=missing_errors(measured, catalog["name"])).warn()
-    return measured.orbits(measured.draw(samples, np.random.default_rng(seed)), observer)
+    drawn = measured.draw(samples, Seeds(seed, in_turn=not per_object), per_object)
+    return measured.orbits(drawn, viewpoint)
+
+
+def viewpoint_of(
+    ro: Any, vo: Any, zo: Any, solarmotion: Any, sun_distance: Any, sun_velocity: Any
+) -> Viewpoint:
+    if solarmotion is not None and sun_velocity is not None:
+        raise ValueError("solarmotion and sun_velocity both set the Sun's motion; give only one")
+    return Viewpoint.of(Observer.given(ro, vo, zo, solarmotion), sun_distance, sun_velocity)
+
+
+def percentiles(name: str, drawn: Array) -> dict[str, Array]:
+    """Of each row without its NaNs. Each is one of the draws, since some may be infinite."""
+    ranked, count = np.sort(drawn, axis=1), (~np.isnan(drawn)).sum(axis=1)
+    places = {
+        part: np.maximum(np.ceil(count * part / 100).astype(int) - 1, 0) for part in PERCENTILES
+    }
+    return {f"{name}_p{part}": ranked[np.arange(len(ranked)), at] for part, at in places.items()}
+
+
+@np.errstate(invalid="ignore")
+def share(holds: Any, usable: Any) -> Array:
+    """The fraction of each row's usable draws of which something holds."""
+    return (usable & holds).sum(axis=1) / usable.sum(axis=1)
 
 
 def check_sampling(samples: Any, seed: Any) -> None:

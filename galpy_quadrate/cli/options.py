@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn
@@ -42,6 +43,8 @@ KINDS = {
     "disc": Kind("Miyamoto-Nagai: scale length and height", {"mass": 6.8e10, "a": 3.0, "b": 0.28}),
     **dict.fromkeys(PUBLISHED, Kind("as published, with its own ro and vo", {"scale": 1.0})),
 }
+LMC_BY_DEFAULT = "default"  # what --lmc holds when it is given no mass
+_MASS = re.compile(r"(?i)[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*(m_?sun|solmass|kg)?")
 UNITS = {"vc": "km/s", "mass": "Msun", "a": "kpc", "b": "kpc", "core": "kpc"}
 
 
@@ -51,6 +54,14 @@ class Parser(argparse.ArgumentParser):
         super().__init__(**settings)
         # So that -11.1,12.24,7.25 is a value and not an unknown option.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """--lmc takes the word after it only if that is a mass, and not an object or a file."""
+        words = list(sys.argv[1:] if args is None else args)
+        for place, (word, following) in enumerate(zip(words, [*words[1:], ""], strict=False)):
+            if word == "--lmc" and not _MASS.fullmatch(following):
+                words[place] = f"--lmc={LMC_BY_DEFAULT}"
+        return super().parse_known_args(words, namespace)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"galpy-quadrate: error: {message} (see {self.prog} --help)\n")
@@ -86,13 +97,15 @@ def add_command(commands: Any, name: str, summary: str, example: str) -> Any:
     )
 
 
-def add_shared(command: Any, potential: str, written: str, drawn: str) -> None:
-    """The arguments complete the help of --potential, --output and --plot."""
+def add_shared(command: Any, potential: str, written: str, drawn: str) -> Any:
+    """The texts complete the help of --potential, --output and --plot. Gives the Sun's group."""
     add, file = command.add_argument, {"type": destination, "metavar": "FILE"}
     text = f"one of those below; repeat it for a sum. {potential}"
     add("--potential", action="append", metavar="NAME[:KEY=VALUE,...]", help=text)
     text = "use MWPotential2014 as published, with its disc, and make it the default"
     add("--flattened", action="store_true", help=text)
+    text = "add the falling LMC and the Galaxy's reflex; its mass is 1.38e11 unless given"
+    add("--lmc", nargs="?", const=LMC_BY_DEFAULT, metavar="MASS", help=text)
     add("--output", "-o", **file, help=f"write {written}: .ecsv, .csv or .fits")
     add("--plot", **file, help=f"draw {drawn}: .png, .pdf or .svg")
     table = command.add_argument_group(
@@ -110,3 +123,4 @@ def add_shared(command: Any, potential: str, written: str, drawn: str) -> None:
     sun.add_argument("--vo", metavar="KM/S", help="the circular speed there")
     sun.add_argument("--zo", metavar="KPC", help="its height above the plane")
     sun.add_argument("--solarmotion", metavar="-U,V,W", help="or schoenrich, dehnen or hogg")
+    return sun

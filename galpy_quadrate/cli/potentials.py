@@ -12,17 +12,20 @@ from difflib import get_close_matches
 from functools import cache, partial, reduce
 from typing import Any
 
+from astropy import units as u
 from galpy import potential
 from galpy.util.conversion import get_physical, mass_in_msol
 
 from .._galpy.observer import Observer
+from ..catalog import sample_orbits
 from ..catalog.properties import default_potential
 from ..core.progress import Progress
 from ..potentials.power_law import PowerLawPotential
+from ..potentials.satellites import LMC_MASS, with_lmc
 from ..potentials.sphericalized import sphericalize
 from ..tables.fields import key
-from .options import KINDS, PUBLISHED, UNITS
-from .values import in_unit, observer, unique
+from .options import KINDS, LMC_BY_DEFAULT, PUBLISHED, UNITS
+from .values import in_unit, observer, sun_keywords, unique
 
 _SPELLINGS = {key(name): name for name in KINDS} | {
     **dict.fromkeys(("mw", "mw2014"), "MWPotential2014"),
@@ -30,6 +33,7 @@ _SPELLINGS = {key(name): name for name in KINDS} | {
     **dict.fromkeys(("disk", "miyamotonagai"), "disc"),
     **{key(name): f"{name}I" for name in ("Irrgang13", "DehnenBinney98")},
 }
+_LEAST_LMC = 1.7e10  # Msun: what `with_lmc` keeps within 8.7 kpc
 _FORM = re.compile(r"\s*([\w-]+)\s*(?:\((.*)\)|[:,\s](.*))?\s*")
 _PAIR = re.compile(r"\s*(\w+)\s*=([^=,]*)(?:,|\s+(?=\w+\s*=)|$)")
 
@@ -42,12 +46,29 @@ def galaxy(options: argparse.Namespace, default: str) -> tuple["PotentialChoice"
     for kind in [kind for kind, _ in map(_parse, texts) if kind in PUBLISHED]:
         own = {name: float(get_physical(_published(kind))[name]) for name in ("ro", "vo")}
         if not all(math.isclose(own[name], value) for name, value in given.items()):
+            apart = "; to move only the Sun, give --sun-distance or --sun-velocity"
             raise ValueError(
                 f"{kind} was fitted with ro = {own['ro']:g} kpc and vo = {own['vo']:g} km/s; use "
                 "it without --ro, --vo or a second such model (--solarmotion and --zo still apply)"
+                + apart
+                * hasattr(options, "sun_distance")
             )
         sun, given = replace(sun, ro=own["ro"], vo=own["vo"]), own
-    return PotentialChoice(texts, sun.ro, sun.vo, options.flattened), sun
+    choice = PotentialChoice(texts, sun.ro, sun.vo, options.flattened)
+    if (mass := getattr(options, "lmc", None)) is not None:
+        choice.add_lmc(_lmc_mass(mass), sample_orbits("LMC", **sun_keywords(options, sun))[0])
+    return choice, sun
+
+
+def _lmc_mass(text: str) -> float:
+    if text == LMC_BY_DEFAULT:
+        return float(LMC_MASS.to_value(u.Msun))
+    if not (mass := in_unit(text, "Msun", "--lmc")) > _LEAST_LMC:
+        raise ValueError(
+            f"--lmc takes the LMC's total mass in solar masses, such as 1.5e11, which must exceed "
+            f"the {_LEAST_LMC:g} measured in its inner part, not {text}"
+        )
+    return mass
 
 
 class PotentialChoice:
@@ -55,6 +76,7 @@ class PotentialChoice:
 
     def __init__(self, texts: Sequence[str], ro: float, vo: float, flattened: bool = False) -> None:
         self._ro, self._vo, self._flattened = ro, vo, flattened
+        self._lmc: Any = None  # its Orbit today
         parsed = [_parse(text) for text in texts]
         uses = Counter(name for kind, _ in parsed for name in KINDS[kind].defaults)
         self._terms: list[tuple[str, dict[str, str]]] = []
@@ -73,13 +95,21 @@ class PotentialChoice:
                 self.bounds[label] = (-2.0, 2.0) if name == "alpha" else (0.0, math.inf)
             self.named += [labels[name] for name in given]
 
+    def add_lmc(self, mass: float, orbit: Any) -> None:
+        """The LMC falls into the sum, and its mass in Msun joins the values as "lmc"."""
+        self._lmc, self.values["lmc"], self.units["lmc"] = orbit, mass, "Msun"
+        self.bounds["lmc"] = (1.01 * _LEAST_LMC, math.inf)
+
     def __call__(self, **changes: Any) -> Any:
         values = self._with(changes)
         terms = (
             self._build(kind, {name: values[label] for name, label in labels.items()})
             for kind, labels in self._terms
         )
-        return reduce(operator.add, terms)
+        host = reduce(operator.add, terms)
+        return (
+            host if self._lmc is None else with_lmc(host, values["lmc"] * u.Msun, orbit=self._lmc)
+        )
 
     def describe(self, **changes: Any) -> str:
         values, terms = self._with(changes), []
@@ -88,6 +118,8 @@ class PotentialChoice:
             settings = (f"{n} = {round(values[n], 6):.6g} {self.units[n]}".strip() for n in shown)
             spherical = ", sphericalised" * (kind == "MWPotential2014" and not self._flattened)
             terms.append(f"{kind}{spherical} ({', '.join(settings)})")
+        if self._lmc is not None:
+            terms.append(f"the LMC (lmc = {values['lmc']:.6g} Msun)")
         return " + ".join(terms)
 
     def _with(self, changes: dict[str, Any]) -> dict[str, float]:

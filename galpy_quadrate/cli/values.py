@@ -61,6 +61,19 @@ def table_options(options: argparse.Namespace) -> dict[str, Any]:
     return {"columns": columns, "units": units, **given}
 
 
+def sun_keywords(options: argparse.Namespace, sun: Observer) -> dict[str, Any]:
+    """For `orbit_table` and `sample_orbits`. Not every command can place the Sun apart from ro."""
+    keywords = dict(vars(sun))
+    if (distance := getattr(options, "sun_distance", None)) is not None:
+        keywords["sun_distance"] = in_unit(distance, "kpc", "--sun-distance")
+    if (velocity := getattr(options, "sun_velocity", None)) is not None:
+        if options.solarmotion is not None:
+            raise ValueError("--solarmotion and --sun-velocity both set the Sun's motion; give one")
+        keywords["sun_velocity"] = several(velocity, ["km/s"] * 3, "--sun-velocity")
+        del keywords["solarmotion"]
+    return keywords
+
+
 def observer(options: argparse.Namespace) -> Observer:
     ro, vo, zo = (
         None if text is None else in_unit(text, unit, option)

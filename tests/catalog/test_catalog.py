@@ -7,7 +7,6 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from galpy.orbit import Orbit
 from galpy.potential import (
-    DehnenBarPotential,
     IsochronePotential,
     KeplerPotential,
     MWPotential2014,
@@ -220,7 +219,8 @@ def test_percentiles_and_bound_fraction_in_a_kepler_potential(monkeypatch):
 def test_the_first_columns_keep_their_places():
     first = ["name", "e", "ell", "m", "k", "ecc", "rperi", "rap", "jr", "jp", "jz", "Tr"]
     first += ["t_last_peri", "t_next_peri", "bound"]
-    assert orbit_table("Draco").colnames == [*first, "zmax", "energy"]
+    passages = ["last_peri", "last_apo", "t_last_apo", "flag"]
+    assert orbit_table("Draco").colnames == [*first, "zmax", "energy", *passages]
     spread = [f"{name}_p{percent}" for name in first[1:-1] for percent in (16, 50, 84)]
     assert orbit_table("Draco", samples=5).colnames[:56] == [
         *first,
@@ -248,7 +248,7 @@ def test_draws_without_a_distance_are_left_out_and_said_so():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"pot": MWPotential2014 + DehnenBarPotential()}, "DehnenBarPotential"),
+        ({"pot": NFWPotential().toPlanar()}, "planar"),
         ({"tolerance": -1}, "tolerance"),
         ({"pot": NFWPotential(ro=9.0), "ro": 8.0}, "same ro and vo"),
         ({"samples": -1}, "whole number"),

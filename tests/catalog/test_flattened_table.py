@@ -16,7 +16,7 @@ GYR = time_in_Gyr(220.0, 8.0)
 
 def test_extremes_energy_and_pericentre_times_agree_with_integration():
     table = orbit_table(NAMES, MWPotential2014)
-    assert table.colnames[-5:] == ["bound", "zmax", "energy", "error", "regular"]
+    assert table.colnames[14:19] == ["bound", "zmax", "energy", "error", "regular"]
     for row, start in zip(table, sample_orbits(NAMES), strict=True):
         period, orbit = row["Tr"].to_value(u.Gyr) / GYR, start()
         orbit.integrate(np.linspace(0, 100 * period, 20001), MWPotential2014, method="dop853_c")

@@ -14,7 +14,7 @@ from astropy.io import fits
 from astropy.table import QTable, Table
 from galpy import potential as gp
 
-from galpy_quadrate import orbit_table
+from galpy_quadrate import orbit_table, sample_orbits, with_lmc
 from galpy_quadrate.catalog import properties
 from galpy_quadrate.cli.options import PUBLISHED
 from galpy_quadrate.cli.potentials import PotentialChoice, galaxy
@@ -90,7 +90,7 @@ def test_a_flattened_galaxy_with_samples_and_a_figure(run):
     assert (result.status, result.err) == (0, "")
     assert "# Potential: MWPotential2014 (halo = 1)" in result.out
     expected = orbit_table(["Pal5", "M4"], gp.MWPotential2014, 5, tolerance=0.02)
-    assert printed(result.out).colnames[-3:] == ["error", "regular", "regular_fraction"]
+    assert printed(result.out).colnames[18:21] == ["error", "regular", "regular_fraction"]
     np.testing.assert_allclose(Table.read("a.fits")["zmax_p50"], expected["zmax_p50"].value)
     assert np.ptp(plt.imread("a.png")) == 1
 
@@ -101,6 +101,37 @@ def test_a_published_model_has_its_own_sun(run):
     assert "ro = 8.35 kpc, vo = 240.4 km/s" in result.out
     expected = orbit_table("Pal5", gp.mwpotentials.Irrgang13II)["rperi"].value
     np.testing.assert_allclose(printed(result.out)["rperi"], expected, rtol=6e-4)
+
+
+def test_the_sun_apart_from_a_published_model(run, refusal):
+    assert "--sun-distance" in refusal("orbits Pal5 --potential Irrgang13II --ro 8.122")
+    result = run(
+        "orbits Pal5 --potential Irrgang13II --sun-distance 8122pc --sun-velocity 13,246,8"
+    )
+    sun = {"sun_distance": 8.122, "sun_velocity": [13, 246, 8]}
+    expected = orbit_table("Pal5", gp.mwpotentials.Irrgang13II, **sun)["rperi"].value
+    np.testing.assert_allclose(printed(result.out)["rperi"], expected, rtol=6e-4)
+
+
+def test_the_lmc_with_a_mass_and_another_sun(run):
+    result = run(
+        "orbits --lmc 1.8e11 Draco LMC --flattened --ro 8.2 --solarmotion dehnen --lookback 4 "
+        "--samples 4 -o a.fits --plot a.png"
+    )
+    assert (result.status, printed(result.out)["flag"].tolist()[0]) == (0, 0)
+    assert "the LMC (lmc = 1.8e+11 Msun)" in result.out
+    sun = {"ro": 8.2, "solarmotion": "dehnen"}
+    galaxy = with_lmc(gp.MWPotential2014, 1.8e11 * u.Msun, orbit=sample_orbits("LMC", **sun))
+    expected, table = orbit_table("Draco", galaxy, 4, lookback=4, **sun), QTable.read("a.fits")
+    for name in ("last_peri", "t_closest_lmc", "last_apo_p84"):
+        assert u.allclose(table[name][0], expected[name][0], rtol=1e-7)
+    assert np.ptp(plt.imread("a.png")) == 1
+
+
+def test_the_lmc_takes_no_name_for_its_mass(run):
+    result = run("orbits --lmc 47Tuc --lookback 300Myr")
+    assert (result.status, result.err, len(printed(result.out))) == (0, "", 1)
+    assert "lmc = 1.38e+11" in result.out
 
 
 def test_flattened_changes_no_spherical_potential_and_says_so(run):
@@ -227,6 +258,9 @@ def test_a_heavier_halo_adds_its_force():
         ("orbits LMC --potential powerlaw:alpha=-50", "a uniform density"),
         ("orbits LMC --potential powerlaw:alpha=0", "logarithmic, so use that"),
         ("orbits LMC --potential plummer:b=3km/s", "a unit like kpc"),
+        ("orbits Draco --lmc -1e11", "such as 1.5e11"),
+        ("orbits Draco --lmc 1.5", "such as 1.5e11"),
+        ("orbits Draco --lmc --lookback 0", "positive time"),
         ("orbits LMC --tolerance 0", "a positive number or inf"),
         ("orbits LMC --samples -5", "whole number"),
         ("orbits LMC --samples many", "invalid int"),
