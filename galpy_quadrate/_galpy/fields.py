@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from galpy import potential as gp
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import CubicSpline
 
 from ..core.field.moving import Moving, Sphere, SphereProfile
 from ..core.field.paths import Path, RoughPathError
@@ -130,9 +130,11 @@ class FieldSource:
 def field_of(force: Any) -> FieldSource | str:
     """The field of a galpy force or of a Description; or a sentence that says why it has none."""
     try:
-        return FieldSource(_terms(force))
+        source = FieldSource(_terms(force))
     except _NoField as reason:
         return str(reason)
+    planar = (force if isinstance(force, Description) else as_potential(force)).dim == 2
+    return "It is the planar view of a moving force." if planar and source.moves else source
 
 
 def sphere_of(pot: Any, path: Path) -> Sphere | str:
@@ -277,7 +279,7 @@ def _path(pot: Any, wanted: Span) -> Path:
 
 
 def _through_samples(orbit: Any) -> Path:
-    """The cubic spline through an integrated Orbit's positions, which is what galpy uses."""
+    """The natural cubic spline through an integrated Orbit's positions, as in galpy's C code."""
     times, order = np.unique(orbit.t, return_index=True)
     states = orbit.orbit[0, order]
     if not np.isfinite(states).all():
@@ -287,7 +289,7 @@ def _through_samples(orbit: Any) -> Path:
         )
     R, phi = states[:, 0], states[:, -1]
     z = states[:, 3] if orbit.dim() == 3 else 0 * R
-    spline = make_interp_spline(times, np.stack([R * np.cos(phi), R * np.sin(phi), z], axis=1))
+    spline = CubicSpline(times, np.c_[R * np.cos(phi), R * np.sin(phi), z], bc_type="natural")
     return Path.through(times, spline(Path.nodes(times[:-1], times[1:])))
 
 
@@ -362,4 +364,4 @@ def _sum_of(paths: list[tuple[float, Path]]) -> Path:
     for _, path in paths:
         knots = knots[(knots >= path.span[0]) & (knots <= path.span[1])]
     times = Path.nodes(knots[:-1], knots[1:])
-    return Path.through(knots, sum(factor * path(times) for factor, path in paths))
+    return Path.through(knots, np.sum([factor * path(times) for factor, path in paths], axis=0))

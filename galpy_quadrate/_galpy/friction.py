@@ -1,24 +1,24 @@
 """What Chandrasekhar's friction needs to know of a host and of a satellite, as galpy has it."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import polynomial
 from scipy.optimize import brentq
 
-from ..core.field.paths import NODES, Path
+from ..core.field.paths import NODES, Path, RoughPathError
 from ..core.jit import Array
 from .description import Description
 from .evaluation import Part, quietly
 
 __all__ = ["dispersion_of", "mass_and_radius"]
 
-# The panels in ln r on which the Jeans equation is solved: from 0.4 pc to 180 Mpc, if ro = 8 kpc.
-_KNOTS = np.linspace(-10.0, 10.0, 81)
-_RADII = np.exp(Path.nodes(_KNOTS[:-1], _KNOTS[1:]))
+# The Jeans equation is solved over this range of ln r: from 0.4 pc to 180 Mpc, if ro = 8 kpc.
+_LOG_R_RANGE, _PANELS, _MOST_PANELS, _TOLERANCE = (-10.0, 10.0), 80, 1000, 1e-5
 _INTEGRALS = polynomial.polyint(np.linalg.inv(polynomial.polyvander(NODES, len(NODES) - 1)), lbnd=1)
-# From the values at a panel's nodes to the integral from each node to the panel's outer end.
-_OUTWARD = -polynomial.polyval(NODES, _INTEGRALS) * (_KNOTS[1] - _KNOTS[0]) / 2
+# From the values at a panel's nodes to the integral from each to the outer end, for a unit width.
+_OUTWARD = -polynomial.polyval(NODES, _INTEGRALS) / 2
 
 
 def dispersion_of(host: Description) -> Path:
@@ -26,20 +26,34 @@ def dispersion_of(host: Description) -> Path:
 
     As in galpy's `jeans.sigmar`, the density and the force are those along the line R = z.
     """
-    leg = _RADII.ravel() / math.sqrt(2)
-    force = np.add(*host.forces(leg, leg)).reshape(_RADII.shape) / math.sqrt(2)
+    sampled: dict[bytes, tuple[Array, Array]] = {}
+
+    def sample(log_r: Array) -> tuple[Array, Array]:
+        """The density, and the rate at which the pressure falls with ln r."""
+        if (key := log_r.tobytes()) not in sampled:
+            leg = np.exp(log_r) / math.sqrt(2)
+            speed2 = -leg * np.add(*host.forces(leg, leg))
+            density = np.sum([_density(part, leg) for part in host.parts], axis=0)
+            sampled[key] = density, np.nan_to_num(density * speed2, posinf=0.0, neginf=0.0)
+        return sampled[key]
+
     with quietly():
-        density = sum(_density(part, leg) for part in host.parts).reshape(_RADII.shape)
-        weight = np.nan_to_num(-density * force * _RADII, posinf=0.0, neginf=0.0)
-        within = weight @ _OUTWARD
-        # Beyond the last panel the integrand goes on falling as it does across that one.
-        ratio = within[-1, 0] / within[-2, 0]
-        rest = within[-1, 0] * ratio / (1 - ratio) if 0 < ratio < 1 else 0.0
+        knots = np.linspace(*_LOG_R_RANGE, _PANELS + 1)
+        # The panels close in on an edge of the density, unless it is too noisy to follow.
+        with suppress(RoughPathError):
+            limits = *_LOG_R_RANGE, 0.0, _TOLERANCE, _PANELS, _MOST_PANELS
+            knots = Path.fit(lambda log_r: sample(log_r)[1], *limits).knots
+        nodes = Path.nodes(knots[:-1], knots[1:])
+        density, rate = (values.reshape(nodes.shape) for values in sample(nodes.ravel()))
+        within = rate @ _OUTWARD * np.diff(knots)[:, None]
+        # Beyond the last panel the rate goes on falling as it does across that one.
+        slope = np.log(rate[-1, 0] / rate[-1, -1]) / (knots[-1] - knots[-2])
+        rest = rate[-1, -1] / slope if slope > 0 else 0.0
         beyond = np.cumsum(np.append(rest, within[:0:-1, 0]))[::-1]
         variance = (within + beyond[:, None]) / density
         # Where there is no density there is no friction, and any dispersion will do.
         dispersion = np.sqrt(np.where((variance > 0) & (variance < np.inf), variance, 0.0))
-    return Path.through(_KNOTS, dispersion[..., None])
+    return Path.through(knots, dispersion[..., None])
 
 
 def _density(part: Part, leg: Array) -> Array:

@@ -37,10 +37,11 @@ __all__ = [
     "table_of",
 ]
 
-# galpy's C code joins samples of a path by cubics. With this many to a panel it is good to 1e-8.
-_SAMPLES_PER_PANEL = 3
-# That code does not tell a moving object which times it will need, so it is given at least these.
-_LEAST_SPAN_IN_GYR = 14.0
+# galpy's C code joins samples of a path by cubics. It gets enough to be within this share of r.
+_SPLINE_TOLERANCE, _MOST_SAMPLES_PER_PANEL = 5e-9, 64
+# That code does not tell a moving object which times it will need, so it is given at least this
+# long each way, unless a satellite has sunk so far that it would take more than these steps.
+_LEAST_SPAN_IN_GYR, _MOST_SPARE_STEPS = 14.0, 1500
 
 
 def table_of(host: Description) -> MeridionalTable:
@@ -118,43 +119,46 @@ class SatelliteSystem:
             raise ValueError(f"The times must be finite, but run from {earliest} to {latest}.")
         found = self._bodies.moving(earliest, latest)
         first, last = found.span
-        if earliest < first or latest > last or first == last:
-            raise ValueError(self._why_not(earliest, latest, last if latest > last else first))
+        if earliest < first or latest > last:
+            raise ValueError(self._why_not(found, latest))
         return found
 
-    def covering(self, times: Any) -> Moving:
-        """The satellites over these times and all that were asked for in this way before."""
+    def covering(self, times: Any, spare: float = 1.1) -> Moving:
+        """The satellites over these times and all that were asked for in this way before.
+
+        They go `spare` times as far, since an integrator in Python asks for one time after another.
+        """
         known = np.asarray(times)[np.isfinite(times)]
         earliest, latest = float(known.min(initial=0.0)), float(known.max(initial=0.0))
         found = self._widest
         first, last = found.span if found else (0.0, 0.0)
         if found is None or earliest < first or latest > last:
             self.moving(earliest, latest)
-            # Further than is needed, since an integrator in Python asks for one time after another.
-            found = self._bodies.moving(min(first, 1.5 * earliest), max(last, 1.5 * latest))
+            found = self._bodies.moving(min(first, spare * earliest), max(last, spare * latest))
             self._widest = found
         return found
 
     def for_c(self) -> Moving:
         """The satellites over all the times that galpy's C code may be about to use."""
-        ample = _LEAST_SPAN_IN_GYR / self.scales.factor("time")
-        first, last = self.covering(0.0).span
-        if first > -ample or last < ample:
-            self._widest = self._bodies.moving(min(first, -ample), max(last, ample))
-        return self.covering(0.0)
+        return self.covering(self._spare_span, spare=1.0)
 
-    def _why_not(self, earliest: float, latest: float, limit: float) -> str:
-        radii = np.linalg.norm(self._bodies.last_states(latest > limit >= 0)[:, :3], axis=1)
+    @lazy
+    def _spare_span(self) -> tuple[float, float]:
+        ample = _LEAST_SPAN_IN_GYR / self.scales.factor("time")
+        return self._bodies.moving(-ample, ample, _MOST_SPARE_STEPS).span
+
+    def _why_not(self, found: Moving, latest: float) -> str:
+        limit = found.span[1 if latest > found.span[1] else 0]
+        radii = [np.linalg.norm(sphere.path(limit)) for sphere in found.spheres]
         places = ", ".join(
             f"{member.name} is {radius * self.scales.ro:.3g} kpc"
             for member, radius in zip(self.members, radii, strict=True)
         )
         return (
-            f"The satellites cannot be followed beyond {in_words([limit], self.scales)}, and "
-            f"{in_words([earliest, latest], self.scales)} was asked for. By then {places} from the "
-            "Galaxy's centre: a satellite has hit that centre or another satellite, has gone round "
-            "too many times, or is where the host has no force. Ask for less time, or change the "
-            "satellite's velocity, size or friction."
+            f"The satellites cannot be followed beyond {in_words([limit], self.scales)}, when "
+            f"{places} from the Galaxy's centre. One has hit that centre or another satellite, has "
+            "gone round too many times, or is where the host has no force. Ask for less time, or "
+            "change its velocity, size or friction."
         )
 
 
@@ -201,7 +205,7 @@ class _Centre:
         """The times at which the path is sampled for galpy's C code."""
         path = self._owner._whole_path()
         if self._sampled is None or self._sampled[0] is not path:
-            times = _sample_times(path.knots)
+            times = _sample_times(path)
             self._sampled = path, times, path(times)
         return self._sampled[1]
 
@@ -244,12 +248,16 @@ class _Centre:
         return self._velocity(t)[2]
 
 
-def _sample_times(knots: Array) -> Array:
+def _sample_times(path: Path) -> Array:
     """Several to a panel, and crowded at both ends, where a natural spline is otherwise poor."""
-    last = len(knots) - 1
-    crowded = 0.5 ** np.arange(1, 8) / _SAMPLES_PER_PANEL
-    index = np.append(np.linspace(0, last, last * _SAMPLES_PER_PANEL + 1), [crowded, last - crowded])
-    times = np.interp(np.sort(index), np.arange(last + 1), knots)
+    sizes = np.linalg.norm(path.coefficients, axis=1) + 1e-100
+    # A cubic spline misses by h^4 / 384 of the fourth derivative, and a panel's variable spans 2.
+    excess = (24 * sizes[:, 4] + 120 * sizes[:, 5]) / (384 * _SPLINE_TOLERANCE * sizes.sum(axis=1))
+    counts = np.clip(np.ceil(2 * excess**0.25), 2, _MOST_SAMPLES_PER_PANEL)
+    ends = np.append(0.0, np.cumsum(counts))
+    crowded = 0.5 ** np.arange(1, 8)
+    index = np.sort(np.append(np.arange(ends[-1] + 1), [crowded, ends[-1] - crowded]))
+    times = np.interp(index, ends, path.knots)
     # GSL ends the process if two times are equal once galpy has scaled them.
     return times[np.diff(times, prepend=-np.inf) > 1e-13 * (times[-1] - times[0])]
 
@@ -359,7 +367,7 @@ class Reflex(gp.NonInertialFrameForce):
         """That of the Galaxy's centre, without `amp`, with x, y and z along the first axis."""
         last = self._last
         if last[0] is None or not np.array_equal(last[0], t):
-            total = sum(
+            total: Any = sum(
                 sphere.profile.pull(place := sphere.path(t)) * place
                 for sphere in self._system.covering(t).spheres
             )

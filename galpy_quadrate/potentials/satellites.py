@@ -79,6 +79,7 @@ def with_lmc(
     --------
     >>> from astropy import units as u
     >>> from galpy.potential import MWPotential2014
+    >>> from galpy_quadrate import with_lmc
     >>> lmc = with_lmc(MWPotential2014).satellites[0]
     >>> print(f"{lmc.orbit(-1 * u.Gyr).r(quantity=True):.0f}")
     204 kpc
@@ -136,6 +137,7 @@ def with_satellites(
     >>> from astropy import units as u
     >>> from galpy.orbit import Orbit
     >>> from galpy.potential import HernquistPotential, MWPotential2014, PlummerPotential
+    >>> from galpy_quadrate import with_satellites
     >>> lmc = Orbit.from_name("LMC"), HernquistPotential(amp=2 * 1.4e11 * u.Msun, a=16 * u.kpc)
     >>> smc = Orbit.from_name("SMC"), PlummerPotential(amp=5e9 * u.Msun, b=2 * u.kpc)
     >>> [satellite.name for satellite in with_satellites(MWPotential2014, [lmc, smc]).satellites]

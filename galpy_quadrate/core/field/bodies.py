@@ -28,7 +28,8 @@ __all__ = ["Bodies", "Body"]
 
 # Per step. The paths are then as good as the host's table, and smooth in the masses to about this.
 _TOLERANCE = 1e-11
-_FIRST_STEP, _LEAST_STEP = 0.02, 1e-10
+# The force jumps at a razor-thin disc, so the shortest step is allowed a greater error.
+_FIRST_STEP, _LEAST_STEP, _ROUGH_TOLERANCE = 0.02, 1e-7, 1e-6
 _STEPS_AT_ONCE, _MOST_STEPS = 256, 100_000
 # As in galpy, there is no friction within this radius.
 _LEAST_FRICTION_RADIUS = 1e-4
@@ -42,7 +43,8 @@ _WEIGHTS[:_END, :_END], _WEIGHTS[_END, :_END] = DOP853.A, DOP853.B
 _WEIGHTS[_END + 1 : _STAGES] = DOP853.A_EXTRA
 _WEIGHTS[_STAGES:, : _END + 1] = DOP853.E5, DOP853.E3
 
-# What the stepper keeps between calls: the time, the next step, and where it found no force.
+# What the stepper keeps between calls: the time, the next step (zero if none is short enough), and
+# where it found no force.
 _TIME, _STEP, _LOST_AT = range(3)
 
 
@@ -91,12 +93,17 @@ class Bodies:
         self._turn = threading.Lock()
         self._last: tuple[tuple[int, int], Moving] | None = None
 
-    def moving(self, earliest: float, latest: float) -> Moving:
-        """The bodies over today and these times, or as much of them as they can be followed for."""
+    def moving(self, earliest: float, latest: float, most: int = _MOST_STEPS) -> Moving:
+        """The bodies over today and these times, or as far as `most` steps each way take them."""
         with self._turn:
             past, future = self._past, self._future
-            back, on = self._steps_to(past, -earliest), self._steps_to(future, latest)
+            back, on = self._steps_to(past, -earliest, most), self._steps_to(future, latest, most)
             if self._last is None or self._last[0] != (back, on):
+                if back + on == 0:
+                    raise ValueError(
+                        "The satellites cannot be followed at all: two points are at one place, or "
+                        "the host has no force where one of them is today. Check their positions."
+                    )
                 knots = np.concatenate([past.times[back:0:-1], future.times[: on + 1]])
                 places = np.concatenate([past.places[:back][::-1, ::-1], future.places[:on]])
                 spheres = [
@@ -106,15 +113,11 @@ class Bodies:
                 self._last = (back, on), Moving(spheres)
             return self._last[1]
 
-    def last_states(self, future: bool) -> Array:
-        """(body, 6), as far as they have been followed in one direction."""
-        return (self._future if future else self._past).state.reshape(-1, 6)
-
-    def _steps_to(self, leg: "_Leg", duration: float) -> int:
+    def _steps_to(self, leg: "_Leg", duration: float, most: int) -> int:
         duration = max(duration, _LEAST_STEP)
-        while abs(leg.times[-1]) < duration and not leg.is_stuck:
+        while abs(leg.times[-1]) < duration and len(leg.places) < most and not leg.is_stuck:
             leg.advance(self._table, self._forces, duration)
-        return min(int(np.searchsorted(abs(leg.times), duration)), len(leg.places))
+        return min(int(np.searchsorted(abs(leg.times), duration)), len(leg.places), most)
 
 
 class _Leg:
@@ -139,7 +142,7 @@ class _Leg:
         places = np.concatenate([self.places, rates[:, -1:] + steps * gains])
         lost = clock[_LOST_AT] != 0 and not table.extend(clock[_LOST_AT:], sampled)[0]
         self.state, self._clock, self.times, self.places = state, clock, times, places
-        self.is_stuck = lost or not abs(clock[_STEP]) >= _LEAST_STEP or len(places) > _MOST_STEPS
+        self.is_stuck = lost or clock[_STEP] == 0
 
 
 @helper
@@ -232,7 +235,7 @@ def _advance(
     """
     taken, size = 0, len(y)
     clock[_LOST_AT] = 0.0
-    while taken < len(times) and abs(clock[_TIME]) < duration and abs(clock[_STEP]) >= _LEAST_STEP:
+    while taken < len(times) and abs(clock[_TIME]) < duration and clock[_STEP] != 0:
         rates, trial, step = records[taken], records[taken, _STAGES], clock[_STEP]
         for stage in range(_STAGES):
             for c in range(size):
@@ -249,8 +252,12 @@ def _advance(
                 length += y[c] ** 2 + (step * rates[0, c]) ** 2
             estimate = abs(step) * fifth / math.sqrt((fifth + 0.01 * third) * length + 1e-300)
             error = max(error, estimate / _TOLERANCE)
-        clock[_STEP] = step * min(max(0.9 * (error + 1e-30) ** -0.125, 0.2), 5.0)
-        if error <= 1:
+        factor = min(max(0.9 * (error + 1e-30) ** -0.125, 0.2), 5.0)
+        clock[_STEP] = math.copysign(max(abs(step) * factor, _LEAST_STEP), step)
+        shortest = abs(step) <= _LEAST_STEP
+        if shortest and not error * _TOLERANCE <= _ROUGH_TOLERANCE:
+            clock[_STEP] = 0.0
+        elif shortest or error <= 1:
             for c in range(size):
                 trial[c] = y[c]
                 y[c] += step * _weighted(weights, _END, rates, _END, c)
