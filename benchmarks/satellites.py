@@ -1,4 +1,4 @@
-"""Building a Galaxy with the LMC, and galpy's integrator in it, beside the same sum made by hand."""
+"""Building a Galaxy with the LMC, and galpy's integrator in it, beside the sum made by hand."""
 
 import itertools
 

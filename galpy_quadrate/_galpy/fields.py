@@ -23,7 +23,7 @@ from ..core.jit import Array
 from .description import Description, examine
 from .evaluation import quietly
 from .potentials import as_potential, name_of, summed, terms, wrapped
-from .satellites import MovingSphere, Reflex, Satellite, in_words, profile_of, table_of
+from .satellites import MovingSphere, Reflex, Satellite, in_words, profile_of
 from .units import Scales
 
 __all__ = ["FieldSource", "field_of", "require_span", "satellite_names", "span_of", "sphere_of"]
@@ -90,7 +90,7 @@ class FieldSource:
 
     @property
     def table(self) -> MeridionalTable:
-        return table_of(self.host)
+        return self.host.table
 
     def moving(self, earliest: float, latest: float) -> Moving:
         """The moving part over at least these times. It is a ValueError if they are not known."""

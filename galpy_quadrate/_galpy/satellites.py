@@ -16,7 +16,6 @@ from galpy.potential.Potential import _check_c
 from ..core.field.bodies import Bodies, Body
 from ..core.field.moving import Moving, SphereProfile, hernquist, plummer, tabulated
 from ..core.field.paths import Path, RoughPathError
-from ..core.field.table import MeridionalTable
 from ..core.jit import Array
 from ..core.lazy import lazy
 from .description import Description, examine
@@ -34,7 +33,6 @@ __all__ = [
     "SatelliteSystem",
     "in_words",
     "profile_of",
-    "table_of",
 ]
 
 # galpy's C code joins samples of a path by cubics. It gets enough to be within this share of r.
@@ -42,14 +40,6 @@ _SPLINE_TOLERANCE, _MOST_SAMPLES_PER_PANEL = 5e-9, 64
 # That code does not tell a moving object which times it will need, so it is given at least this
 # long each way, unless a satellite has sunk so far that it would take more than these steps.
 _LEAST_SPAN_IN_GYR, _MOST_SPARE_STEPS = 14.0, 1500
-
-
-def table_of(host: Description) -> MeridionalTable:
-    return host.derived(_tabulate)
-
-
-def _tabulate(host: Description) -> MeridionalTable:
-    return MeridionalTable(host.circular_speed2, host.flattened_forces)
 
 
 def profile_of(pot: Any) -> SphereProfile | str:
@@ -104,7 +94,7 @@ class SatelliteSystem:
         self.profiles = [body.profile for body in bodies]
         slowed = any(body.friction_mass for body in bodies)
         dispersion = self.host.derived(dispersion_of) if slowed else None
-        self._bodies = Bodies(table_of(self.host), bodies, dispersion)
+        self._bodies = Bodies(self.host.table, bodies, dispersion)
         self._widest: Moving | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:

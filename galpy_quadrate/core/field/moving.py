@@ -30,7 +30,6 @@ __all__ = [
     "hernquist",
     "moving_acceleration",
     "moving_tide",
-    "passage_time",
     "plummer",
     "pull_per_distance",
     "sphere_count",
@@ -277,21 +276,3 @@ def moving_tide(data: Array, t: Lanes, x: Lanes, y: Lanes, z: Lanes) -> tuple[La
         xx, yy, zz = xx - (f + g * dx * dx), yy - (f + g * dy * dy), zz - (f + g * dz * dz)
         xy, xz, yz = xy - g * dx * dy, xz - g * dx * dz, yz - g * dy * dz
     return xx, yy, zz, xy, xz, yz
-
-
-@inlined
-def passage_time(
-    data: Array, t: Lanes, x: Lanes, y: Lanes, z: Lanes, vx: Lanes, vy: Lanes, vz: Lanes
-) -> Lanes:
-    """The least time in which a particle could reach or cross a sphere, at its present speed.
-
-    A step much longer than this may jump over a small sphere, and its error estimate not notice.
-    """
-    least = spread(math.inf)
-    for index in range(sphere_count(data)):
-        cx, cy, cz, cvx, cvy, cvz = sphere_state(data, index, t)
-        dx, dy, dz, dvx, dvy, dvz = x - cx, y - cy, z - cz, vx - cvx, vy - cvy, vz - cvz
-        radius = sphere_radius(data, index)
-        distance2 = dx * dx + dy * dy + dz * dz + radius * radius
-        least = smaller(least, distance2 / (dvx * dvx + dvy * dvy + dvz * dvz))
-    return sqrt(least)
