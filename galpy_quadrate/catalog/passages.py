@@ -24,29 +24,26 @@ __all__ = ["Flag", "Passages"]
 _LOOKBACK = 10.0  # Gyr, in a force with no integrals of motion
 # Gyr. A static Galaxy has a last pericentre however long ago it was, but a search needs an end.
 _STATIC_LOOKBACK = 1000.0
-# A row is a satellite itself if it lies within these kpc and km/s of it: with its name, or without.
-_NAMESAKE, _COINCIDENT = (5.0, 100.0), (1e-3, 0.1)
+# Within these kpc and km/s, a row is at a satellite's very centre; or, if it has that satellite's
+# name, is another measurement of it.
+_COINCIDENT, _NAMESAKE = (1e-3, 0.1), (5.0, 100.0)
 _FULL_NAMES = {"largemagellaniccloud": "lmc", "smallmagellaniccloud": "smc"}
 
 
 class Flag(IntFlag):
-    """Why a row lacks some of these columns. Its `flag` is the sum of those that apply."""
+    """What is unusual about a row. Its `flag` is the sum of those that apply."""
 
     NO_PERICENTRE = 1
     NO_APOCENTRE = 2
     NOT_FOLLOWED = 4
     SATELLITE = 8
+    NAMESAKE = 16
 
 
 class Passages:
-    """Finds those columns for blocks of objects.
+    """Finds those columns for blocks of objects. `lookback` is in Gyr, and None for the default."""
 
-    `names` are those of the moving bodies. `lookback` is in Gyr, and None for the default.
-    """
-
-    def __init__(
-        self, flow: Flow, names: Sequence[str], scales: Scales, lookback: Any, is_static: bool
-    ) -> None:
+    def __init__(self, flow: Flow, scales: Scales, lookback: Any, is_static: bool) -> None:
         self._flow, self._scales, self._gyr = flow, scales, scales.factor("time")
         self.is_limited = lookback is not None or not is_static
         if lookback is not None:
@@ -59,7 +56,7 @@ class Passages:
         self._end = -self.lookback / self._gyr
         if flow.bodies:
             flow.require_span(self._end, 0.0)
-        self.satellites = _labels(list(names))
+        self.satellites = _labels([body.name for body in flow.bodies])
         self.distances = ["last_peri", "last_apo", *(f"closest_{x}" for x in self.satellites)]
         self.units = {
             mark + name: unit
@@ -75,7 +72,7 @@ class Passages:
         Also says which of those orbits were followed, or need not be.
         """
         states = np.array(orbits.vxvv).reshape(*orbits.shape, 6)
-        itself = self._satellites_among(states[:, 0], names)
+        itself, namesakes = self._satellites_among(states[:, 0], names)
         states[itself >= 0] = np.nan
         events, outcomes = self._events(states.reshape(-1, 6))
         events, outcomes = events.reshape(-1, 2, *orbits.shape), outcomes.reshape(orbits.shape)
@@ -92,6 +89,7 @@ class Passages:
             + Flag.NO_APOCENTRE.value * (followed[:, 0] & np.isnan(columns["last_apo"]))
             + Flag.NOT_FOLLOWED.value * ~followed[:, 0]
             + Flag.SATELLITE.value * (itself >= 0)
+            + Flag.NAMESAKE.value * namesakes
         )
         if (usable := followed[:, 1:]).shape[1]:
             for name in ("peri", "apo"):
@@ -112,6 +110,12 @@ class Passages:
             report.notes.append(
                 f"{listed(names, rows)}: a satellite of the force itself, so its apsides are those "
                 "of its own orbit there, with no errors or closest approaches"
+            )
+        if (rows := flags & Flag.NAMESAKE.value > 0).any():
+            report.notes.append(
+                f"{listed(names, rows)}: measured a little away from the force's satellite of that "
+                "name, so followed as a star inside it; for the satellite's own orbit, ask for it "
+                "by name (in Python, make the force with this row's orbit)"
             )
         for flag, what in ((Flag.NO_PERICENTRE, "pericentre"), (Flag.NO_APOCENTRE, "apocentre")):
             if self.is_limited and (rows := flags & flag.value > 0).any():
@@ -137,18 +141,19 @@ class Passages:
             outcomes = np.where(outcomes == Outcome.FINISHED, ended, outcomes)
         return np.array(events), outcomes
 
-    def _satellites_among(self, states: Array, names: Sequence[str]) -> Array:
-        """The satellite that each row is, or -1. As a star it would rattle in its own centre."""
-        found, scales = np.full(len(states), -1), (self._scales.ro, self._scales.vo)
+    def _satellites_among(self, states: Array, names: Sequence[str]) -> tuple[Any, Any]:
+        """The satellite that each row is, or -1; and which rows only come close to being one.
+
+        No particle can be followed from a satellite's very centre, where its force may jump.
+        """
+        itself, namesakes = np.full(len(states), -1), np.zeros(len(states), bool)
         for index, (body, label) in enumerate(zip(self._flow.bodies, self.satellites, strict=True)):
-            offsets = separation(states, np.zeros(1), body.states)
-            apart = np.linalg.norm(offsets.reshape(-1, 2, 3), axis=2) * scales
+            offsets = separation(states, np.zeros(1), body.states).reshape(-1, 2, 3)
+            apart = np.linalg.norm(offsets, axis=2) * (self._scales.ro, self._scales.vo)
+            itself[(apart < _COINCIDENT).all(axis=1)] = index
             for row in np.flatnonzero((apart < _NAMESAKE).all(axis=1)).tolist():
-                name = _FULL_NAMES.get(key(names[row]), key(names[row]))
-                unnamed = name in _FULL_NAMES.values() and label.startswith("satellite")
-                if name == label or unnamed or (apart[row] < _COINCIDENT).all():
-                    found[row] = index
-        return found
+                namesakes[row] |= _labels([names[row]]) == [label]
+        return itself, namesakes & (itself < 0)
 
     def _of_body(self, index: int) -> Array:
         """The times and the distances of a satellite's own last pericentre and apocentre."""

@@ -10,7 +10,6 @@ from astropy.table import QTable
 from galpy.potential import MWPotential2014
 from galpy.util.conversion import get_physical
 
-from .._galpy.fields import satellite_names
 from .._galpy.observer import Viewpoint
 from .._galpy.potentials import as_potential, terms
 from .._galpy.units import Scales
@@ -100,11 +99,11 @@ def orbit_table(
         `Tr` and the times from now `t_last_peri` and `t_next_peri` in Gyr; `bound`; `zmax` in kpc
         and the `energy` in (km/s)^2; and in a flattened potential `error` and `regular`.
 
-        Then, in any force, the most
-        recent apsides `last_peri` and `last_apo`, the least distance from each satellite, such as
-        `closest_lmc`, and their times `t_last_peri`, `t_last_apo` and `t_closest_lmc`. `flag` is 0,
-        or the sum of 1 (no pericentre), 2 (no apocentre), 4 (not followed to the end) and 8 (the
-        row is a satellite itself). What a row lacks is NaN, and ``meta["report"]`` says why.
+        Then, in any force, the most recent apsides `last_peri` and `last_apo`, the least distance
+        from each satellite, such as `closest_lmc`, and their times `t_last_peri`, `t_last_apo` and
+        `t_closest_lmc`. `flag` is 0, or the sum of 1 (no pericentre), 2 (no apocentre), 4 (not
+        followed to the end), 8 (the row is a satellite of the force) and 16 (it has the name of
+        one, but other values). What a row lacks is NaN, and ``meta["report"]`` says why.
 
     Examples
     --------
@@ -120,9 +119,7 @@ def orbit_table(
     viewpoint = viewpoint_of(*_scales(pot, ro, vo), zo, solarmotion, sun_distance, sun_velocity)
     scales = _agreeing(viewpoint, pot)
     no_integrals = why_no_integrals(pot)
-    passages = Passages(
-        select_flow(pot), satellite_names(pot), scales, lookback, is_static=not no_integrals
-    )
+    passages = Passages(select_flow(pot), scales, lookback, is_static=not no_integrals)
     in_turn = not (per_object or no_integrals)
     measured, seeds, names = Measurements.of(catalog), Seeds(seed, in_turn), catalog["name"]
 

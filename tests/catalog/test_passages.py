@@ -101,17 +101,18 @@ def test_each_object_and_each_seed_has_other_draws():
 
 
 def test_flagged_rows_spoil_no_other(galaxy):
-    catalog = read_catalog(["Draco", "LeoI", "LMC", "Fornax"])
+    catalog = read_catalog(["Draco", "LeoI", "LMC", "Fornax", "LMC"])
+    catalog["distance"][4] += 0.4 * u.kpc
     catalog["vlos"][3] = np.nan * u.km / u.s
     table = orbit_table(catalog, galaxy, lookback=2.5)
-    assert table["flag"].tolist() == [0, 2, 8, 4]
+    assert table["flag"].tolist() == [0, 2, 8, 4, 16]
     assert "no apocentre in the last 2.5 Gyr" in " ".join(table.meta["report"]["notes"])
     alone = orbit_table("Draco", galaxy, lookback=2.5)
     assert table["last_peri"][0].value == pytest.approx(alone["last_peri"][0].value, rel=1e-8)
     times = np.linspace(-0.2, 0, 2001) * u.Gyr
     nearest = galaxy.satellites[0].orbit(times).r(times, quantity=False).min()
     assert table["last_peri"][2].value == pytest.approx(nearest, rel=1e-6)
-    assert np.isnan(table["closest_lmc"][2:]).all()
+    assert np.isnan(table["closest_lmc"][2:4]).all()
 
 
 def test_the_sun_apart_from_the_unit_of_length():
