@@ -89,7 +89,7 @@ def select_flow(
         quick = all(part.is_quick for part in force.parts)
         if flow.integrator.in_c and not flow.bodies and (quick or not family.is_fixed):
             return flow
-    from .stepped import IntegratedFlow  # so that work in a sphere never loads its kernels
+    from .integrated import IntegratedFlow  # so that work in a sphere never loads its kernels
 
     try:
         return IntegratedFlow(force, precision)
