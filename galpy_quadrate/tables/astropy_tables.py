@@ -39,6 +39,11 @@ TEXT_FORMATS = {
     "tdat": r"(?im)^<HEADER>\s*$",
     "daophot": r"\A#K ",
 }
+_CDS_REPAIRS = [
+    (r"I(?=\d +deg +DEd )", "F"),  # as an integer, a declination of -00 would lose its sign
+    (r"(?<= )\* ?(?=[][?])|(?<=\?) (?==)", ""),  # a note's mark or a space would hide the null
+    (r"(\?=[-+]?[\d.]+)[-+]=?(?= |$)", r"\1"),  # and a mark of sorting would become part of it
+]
 _FITS_FRAME = ("RADESYS", "RADECSYS", "COORDSYS", "EQUINOX", "EPOCH")
 
 
@@ -97,8 +102,8 @@ def _from_described_text(lines: list[str], form: str) -> Table:
     reader = astropy_ascii.get_reader(reader_cls=kind, fill_values=[("", "0")])
     if form == "mrt":
         end = max(n for n, line in enumerate(lines) if re.fullmatch(r"-{6,}\s*|={6,}\s*", line))
-        # As an integer, a declination of -00 would lose its sign.
-        lines[:end] = [re.sub(r"I(?=\d +deg +DEd )", "F", line) for line in lines[:end]]
+        for pattern, replacement in _CDS_REPAIRS:
+            lines[:end] = [re.sub(pattern, replacement, line) for line in lines[:end]]
     table = reader.read(lines)
     for code, _, *names in reader.data.fill_values:
         for name in set(names) & set(table.colnames):
@@ -159,7 +164,10 @@ def _from_fits(hdu: Any, primary: Any) -> Table:
         if not isinstance(column := table.columns.get(name), Column):
             continue
         if isinstance(null, int | float) and stored[field].dtype.kind in "iuf":
-            blank = stored[field] == np.array(null).astype(stored[field].dtype)
+            code = np.array(null).astype(stored[field].dtype)
+            blank = stored[field] == code
+            if code.dtype.kind != "f" and code.item() != null:
+                blank = np.asarray(column) == null  # it cannot be stored, so is meant as scaled
             table[name] = MaskedColumn(column)
             column = table[name]
             column.mask = blank

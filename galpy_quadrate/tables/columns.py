@@ -238,7 +238,8 @@ class Columns:
         return [column for column in self._free.get(spelling, ()) if column in self.raw.numbers]
 
     def _headed(self, field: str) -> list[int]:
-        return [c for spelling in FIELDS[field].spellings for c in self._matches(spelling)]
+        present = filter(self._free.__contains__, FIELDS[field].spellings)
+        return [column for spelling in present for column in self._matches(spelling)]
 
     def _first(self, spellings: Iterable[str], field: str) -> int | None:
         matches: list[int] = next(filter(None, map(self._matches, spellings)), [])

@@ -76,13 +76,13 @@ def _null_keywords(lines: list[str]) -> list[str]:
 
 def flag_columns(raw: RawTable) -> dict[int, int]:
     """The columns that may flag limits, as l_Dist does for Dist, and the column that each flags."""
-    flags = {}
-    for flag, heading in enumerate(raw.headings):
-        if (match := _FLAG.fullmatch(heading)) and (flagged := key(match[1] or match[2])):
-            for column, found in enumerate(raw.keys):
-                if flagged in (found, key(raw.headings[column])):
-                    flags[flag] = column
-    return flags
+    matches = {flag: m for flag, text in enumerate(raw.headings) if (m := _FLAG.fullmatch(text))}
+    if not matches:
+        return {}
+    places = {found: column for column, found in enumerate(raw.keys)}
+    places |= {key(heading): column for column, heading in enumerate(raw.headings)}
+    flagged = {flag: key(match[1] or match[2]) for flag, match in matches.items()}
+    return {flag: places[found] for flag, found in flagged.items() if found and found in places}
 
 
 def limits(raw: RawTable, column: int) -> Iterator[tuple[str, dict[int, str]]]:

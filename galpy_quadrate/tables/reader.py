@@ -191,6 +191,11 @@ class Reader:
         self.report.notes += [note] * (note not in self.report.notes)
         return converted[pair.index(field)]
 
+    def declared_equinox(self, field: str) -> str:
+        """That of any column, such as a bare longitude; empty for the ICRS, or if none is named."""
+        equinox = self._columns.equinoxes.of(self._column(field))
+        return "" if equinox == ICRS else str(equinox)
+
     def as_written(self, field: str) -> Array:
         """The field in the table's own frame, without what cannot be right, and with no report."""
         column = self._column(field)

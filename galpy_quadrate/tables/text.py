@@ -116,8 +116,8 @@ class _Loader:
             if len(cells) > 3 and cells == [str(n + 1) for n in range(self.header.width)]:
                 return self.take_units(lines[index + 1 :])  # the columns' numbers
             enough = max(1, min(2, sum(map(bool, cells))))
-            labels = sum(_is_unit(cell) or _is_equinox(cell) for cell in cells)
-            if any(is_number(cell) and not _is_equinox(cell) for cell in cells) or labels < enough:
+            has_data = any(is_number(cell) and not _is_equinox(cell) for cell in cells)
+            if has_data or sum(_is_unit(cell) or _is_equinox(cell) for cell in cells) < enough:
                 break
             units = dict(enumerate(cells))
             rest = [c for c in range(self.header.width) if c not in self.table.labels]

@@ -215,6 +215,14 @@ def test_a_stream_is_converted_too(frame, tmp_path):
             np.testing.assert_allclose(data[name][part].value, right[name][part].value, atol=2e-4)
 
 
+def test_bare_longitudes_of_another_equinox_are_not_icrs():
+    table = Table({"lon": OLD["ra"], "lat": OLD["dec"]}, meta={"equinox": "B1950"})
+    with pytest.raises(ValueError, match="declared as FK4 B1950"):
+        StreamData(table, "icrs")
+    data = StreamData(table, "icrs", columns={"ra": "lon", "dec": "lat"})
+    np.testing.assert_allclose(data["lat"]["value"].value, STARS["dec"], atol=2e-5)
+
+
 def assert_second_velocity_is_missing(source, match="velocity is missing", rtol=1e-6):
     with pytest.warns(TableWarning, match=match):
         catalog = read_catalog(source)
@@ -227,6 +235,8 @@ def with_code(code):
 
 NULLS = {
     "with a note": cds(with_code(-9.99), velocity="*?=-9.99 Speed"),
+    "sorted": cds(with_code(-9.99), velocity="?=-9.99+ Speed"),
+    "dashes": cds(with_code(-9.99), velocity="*?=--- Speed").replace("-9.990000", "      ---"),
     "zero": cds(with_code(0), velocity="?=0 Speed"),
     "fewer digits": cds(with_code(-9.9), velocity="?=-9.9 Speed"),
     "with a range": cds(with_code(-1), velocity="*[-300/300]?=-1. Speed"),

@@ -127,6 +127,13 @@ def _in_frame(reader: Reader, frame: StreamFrame) -> Rows:
     own = [pair for pair, name in _POSITIONS.items() if frame.same_as(StreamFrame.of(name))]
     for lon_field, lat_field in reader.ranked([*own, _IN_THE_FRAME, *_POSITIONS]):
         if (lon_field, lat_field) in (*own, _IN_THE_FRAME) and reader.has(lon_field):
+            bare = lon_field == "lon" and frame.name == "icrs"
+            if bare and (equinox := reader.declared_equinox("lon")):
+                raise reader.error(
+                    f"its longitudes are declared as {equinox}, not as icrs; to have them "
+                    "converted, name them with --column ra=NAME --column dec=NAME (in Python, "
+                    "columns=)"
+                )
             lon = reader.values(lon_field)
             lat = reader.values(lat_field) if reader.has(lat_field) else np.full(len(lon), np.nan)
             rows = Rows(frame, lon, lat, {}, lat_field, as_written=True)
