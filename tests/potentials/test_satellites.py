@@ -111,8 +111,10 @@ def test_the_path_is_smooth_in_the_mass():
     def place(mass):
         return cartesian(with_lmc(MW, mass * 1e11 * u.Msun).satellites[0].orbit([-80.0]))
 
-    slopes = [(place(1.3 + h) - place(1.3 - h)) / (2 * h) for h in (1e-3, 1e-5)]
-    assert abs(slopes[0] - slopes[1]).max() < 1e-4 * abs(slopes[0]).max()
+    steps = np.linspace(-1, 1, 40)
+    places = np.array([place(1.3 + 1e-3 * step)[:3] for step in steps])
+    smooth = np.polyval(np.polyfit(steps, places, 3), steps[:, None])
+    assert abs(places - smooth).max() < 1e-7 * abs(places).max()
 
 
 def test_results_do_not_depend_on_what_was_asked_before():

@@ -26,11 +26,14 @@ from .table import MeridionalTable
 
 __all__ = ["Bodies", "Body"]
 
-# Per step. The paths are then as good as the host's table, and smooth in the masses to about this.
-_TOLERANCE = 1e-11
+# Of a step's fifth-order estimate. DOP853's own blend of estimates is blind to the small jumps
+# between the cells of the table, and would leave the paths rough in the masses.
+_TOLERANCE = 1e-10
 # The force jumps at a razor-thin disc, so the shortest step is allowed a greater error.
 _FIRST_STEP, _LEAST_STEP, _ROUGH_TOLERANCE = 0.02, 1e-7, 1e-6
 _STEPS_AT_ONCE, _MOST_STEPS = 256, 100_000
+# Of R. A step towards the plane ends short of it, until it is about this near.
+_THINNEST_DISC = 1e-3
 # As in galpy, there is no friction within this radius.
 _LEAST_FRICTION_RADIUS = 1e-4
 # The share by which R^2 and z^2 are changed to find the density from the forces.
@@ -38,10 +41,10 @@ _NUDGE = 4e-6
 
 # Twelve stages make a step, the next is at its end, and three more serve the dense output.
 _END, _STAGES = DOP853.n_stages, DOP853.n_stages + 4
-_WEIGHTS = np.zeros((_STAGES + 2, _STAGES))
+_WEIGHTS = np.zeros((_STAGES + 1, _STAGES))
 _WEIGHTS[:_END, :_END], _WEIGHTS[_END, :_END] = DOP853.A, DOP853.B
 _WEIGHTS[_END + 1 : _STAGES] = DOP853.A_EXTRA
-_WEIGHTS[_STAGES:, : _END + 1] = DOP853.E5, DOP853.E3
+_WEIGHTS[_STAGES, : _END + 1] = DOP853.E5
 
 # What the stepper keeps between calls: the time, the next step (zero if none is short enough), and
 # where it found no force.
@@ -153,8 +156,8 @@ def _host_at(cells: Array, big_r2: float, z2: float) -> tuple[float, float, floa
     across = where((index == 1.0) | (index == 2.0), nudge, 0.0)
     along = where((index == 3.0) | (index == 4.0), nudge, 0.0)
     _, radial, vertical = field_at(cells, big_r2 * (1.0 + across), z2 * (1.0 + along))
-    slopes = (lane(radial, 1) - lane(radial, 2)) + (lane(vertical, 3) - lane(vertical, 4))
     outward, upward = lane(radial, 0), lane(vertical, 0)
+    slopes = (lane(radial, 1) - lane(radial, 2)) + (lane(vertical, 3) - lane(vertical, 4))
     return outward, upward, 2 * outward + upward + slopes / _NUDGE
 
 
@@ -218,6 +221,17 @@ def _weighted(weights: Array, row: int, rates: Array, stages: int, column: int) 
     return total
 
 
+@helper
+def _time_to_disc(y: Array, direction: float) -> float:
+    """A limit on the step, which far out could cross a thin disc with no stage inside it."""
+    least = math.inf
+    for at in range(0, len(y), 6):
+        if y[at + 2] * y[at + 5] * direction < 0:
+            height = 0.7 * abs(y[at + 2]) + _THINNEST_DISC * (abs(y[at]) + abs(y[at + 1]))
+            least = min(least, height / abs(y[at + 5]))
+    return max(least, _LEAST_STEP)
+
+
 @kernel
 def _advance(
     forces: tuple[Array, ...],
@@ -245,14 +259,12 @@ def _advance(
                 return taken
         error = 0.0
         for at in range(0, size, 3):
-            fifth = third = length = 0.0
+            miss = length = 0.0
             for c in range(at, at + 3):
-                fifth += _weighted(weights, _STAGES, rates, _STAGES, c) ** 2
-                third += _weighted(weights, _STAGES + 1, rates, _STAGES, c) ** 2
+                miss += _weighted(weights, _STAGES, rates, _STAGES, c) ** 2
                 length += y[c] ** 2 + (step * rates[0, c]) ** 2
-            estimate = abs(step) * fifth / math.sqrt((fifth + 0.01 * third) * length + 1e-300)
-            error = max(error, estimate / _TOLERANCE)
-        factor = min(max(0.9 * (error + 1e-30) ** -0.125, 0.2), 5.0)
+            error = max(error, abs(step) * math.sqrt(miss / (length + 1e-300)) / _TOLERANCE)
+        factor = min(max(0.9 * (error + 1e-30) ** (-1 / 6), 0.2), 5.0)
         clock[_STEP] = math.copysign(max(abs(step) * factor, _LEAST_STEP), step)
         shortest = abs(step) <= _LEAST_STEP
         if shortest and not error * _TOLERANCE <= _ROUGH_TOLERANCE:
@@ -264,4 +276,5 @@ def _advance(
             clock[_TIME] += step
             times[taken] = clock[_TIME]
             taken += 1
+            clock[_STEP] = math.copysign(min(abs(clock[_STEP]), _time_to_disc(y, step)), step)
     return taken
