@@ -32,23 +32,21 @@ from ..vector.lanes import (
 )
 from ..vector.records import Rows, rows, viewer
 from .least_squares import STRIDE, solve_least_squares
+from .passages import ACTION, AZIMUTH, PASSAGE_FIELDS, RADIUS, TIME, V_R, V_Z
 
-MOST_PASSAGES, MOST_HARMONICS = 2048, 64
-# What is given of a passage. The last is the integral of vR^2 + vz^2 over time.
-RADIUS, V_R, V_Z, TIME, AZIMUTH, ACTION = range(6)
-GIVEN = 6
-# What is made of it: first the quantities that grow steadily, and last those that do not.
+MOST_PASSAGES, MOST_HARMONICS = 2048, 128
+# What is made of a passage: first the quantities that grow steadily, and last those that do not.
 _ANGLE, _TIME, _AZIMUTH, _ACTION, _NUMBER, _ONE, _AREA, _UPWARD, _COS, _SIN, _RANK = range(11)
 _GROWING, _SUMMED, _FIELDS = 4, 8, 11
-# The weight of the integrals against the areas. The fit changes little between 3 and 12.
-_WEIGHT = 6.0
+# The weight of the integrals against the areas. The fit changes little between 10 and 150.
+_WEIGHT = 36.0
 _TURN = 2 * math.pi
 
 
 class FittedCurve:
     """Slopes are gains per passage, and levels the straight parts just after t = 0.
 
-    Their rows, and the blocks of `leads`, are for the angle, the time, the azimuth and the action.
+    Their rows are for the angle, the time, the azimuth and the action.
     """
 
     # The plane of the polar coordinates; see `_to_polar`.
@@ -67,7 +65,9 @@ class FittedCurve:
     mean_upward: Lanes
     areas: Rows = rows(MOST_HARMONICS)
     upward: Rows = rows(MOST_HARMONICS)
-    leads: Rows = rows((_GROWING - 1) * MOST_HARMONICS)
+    angle_lead: Rows = rows(MOST_HARMONICS)
+    time_lead: Rows = rows(MOST_HARMONICS)
+    azimuth_lead: Rows = rows(MOST_HARMONICS)
 
 
 class CurveWorkspace:
@@ -84,28 +84,24 @@ _curve_at, _workspace_at = viewer(FittedCurve), viewer(CurveWorkspace)
 
 
 @kernel
-def fit_curves(
-    passages: Array, penalties: Array, with_angles: bool, curves: Array, memory: Array
-) -> None:
-    """`passages` is (orbits, passages, GIVEN). `penalties` has an entry for each harmonic.
-
-    Without angles, only the actions and the slopes of the angle and the action are fitted.
-    """
+def fit_curves(passages: Array, penalties: Array, curves: Array, memory: Array) -> None:
+    """Fill a record of `curves` for each eight orbits. There is a penalty for each harmonic."""
     work, size = _workspace_at(memory, 0), passages.shape[1]
     for group in range(len(curves)):
         curve = _curve_at(curves, group)
-        start = smaller(count() + group * WIDTH, len(passages) - 1.0) * (size * GIVEN)
+        start = smaller(count() + group * WIDTH, len(passages) - 1.0) * (size * PASSAGE_FIELDS)
         for n in range(size):
-            for field in range(GIVEN):
-                work.points[n * _FIELDS + field] = gather(passages, start + (n * GIVEN + field))
+            for field in range(ACTION + 1):
+                work.points[n * _FIELDS + field] = gather(
+                    passages, start + (n * PASSAGE_FIELDS + field)
+                )
         _to_polar(work, size, curve)
         _unwrap(work, size)
         _straighten(work, size, curve)
         _sum_products(work, size, len(penalties))
         _fit_actions(work, size, penalties, curve)
-        if with_angles:
-            _fit_angles(work, size, penalties, curve)
-            _fit_upward(work, size, penalties, curve)
+        _fit_angles(work, size, penalties, curve)
+        _fit_upward(work, size, penalties, curve)
 
 
 @helper
@@ -238,24 +234,22 @@ def _start_problem(
 
 
 @helper
-def _add_column(
-    work: CurveWorkspace, harmonics: int, fields: tuple[int, int, int, int, int], n: int, weight: float
-) -> None:
+def _add_column(work: CurveWorkspace, harmonics: int, fields: tuple[int, ...], n: int) -> None:
     """The row of the nth of these fields, which are on the side of the sine series."""
     row = work.products[(harmonics + n) * STRIDE :]
     for k in range(harmonics):
-        row[k] = work.waves[k * _SUMMED + fields[n]] * (weight / (k + 1))
+        row[k] = work.waves[k * _SUMMED + fields[n]] * (_WEIGHT / (k + 1))
     for other in range(n + 1):
-        row[harmonics + other] = weight * work.pairs[fields[n] * _SUMMED + fields[other]]
+        row[harmonics + other] = _WEIGHT * work.pairs[fields[n] * _SUMMED + fields[other]]
 
 
 @helper
 def _fit_actions(work: CurveWorkspace, size: int, penalties: Array, curve: FittedCurve) -> None:
     """Equations 12 and 13 together. The unknowns are the harmonics, a line, and J_r."""
-    harmonics, weight = len(penalties), _WEIGHT * _WEIGHT
-    _start_problem(work, size, penalties, 1.0, weight)
+    harmonics = len(penalties)
+    _start_problem(work, size, penalties, 1.0, _WEIGHT)
     for n in range(4):
-        _add_column(work, harmonics, (_ONE, _NUMBER, _ANGLE, _ACTION, 0), n, weight)
+        _add_column(work, harmonics, (_ONE, _NUMBER, _ANGLE, _ACTION, _ACTION), n)
     jr, data = work.products[(harmonics + 2) * STRIDE :], work.products[(harmonics + 3) * STRIDE :]
     for k in range(harmonics):
         jr[k] += work.cosines[k + 1]
@@ -268,22 +262,24 @@ def _fit_actions(work: CurveWorkspace, size: int, penalties: Array, curve: Fitte
         curve.areas[k] = data[k]
     curve.jr, curve.scatter = data[harmonics + 2], sqrt(data[harmonics + 3] / (2.0 * size - 3.0))
     curve.jr_error = curve.scatter * jr[harmonics + 2]
-    curve.jz = (curve.slopes[_ACTION] + data[harmonics + 1] - curve.slopes[_ANGLE] * curve.jr) / math.pi
+    per_passage = curve.slopes[_ACTION] + data[harmonics + 1]
+    curve.jz = (per_passage - curve.slopes[_ANGLE] * curve.jr) * (1 / math.pi)
 
 
 @helper
 def _fit_angles(work: CurveWorkspace, size: int, penalties: Array, curve: FittedCurve) -> None:
     """Equation 14, for the angle, the time and the azimuth."""
     harmonics = len(penalties)
-    _start_problem(work, size, penalties, 0.0, _WEIGHT * _WEIGHT)
+    _start_problem(work, size, penalties, 0.0, _WEIGHT)
     for n in range(5):
-        _add_column(work, harmonics, (_ONE, _NUMBER, _ANGLE, _TIME, _AZIMUTH), n, _WEIGHT * _WEIGHT)
+        _add_column(work, harmonics, (_ONE, _NUMBER, _ANGLE, _TIME, _AZIMUTH), n)
     solve_least_squares(work.products, harmonics + 2, 3)
     per_scatter = work.products[(harmonics + 1) * (STRIDE + 1)]
     for n in range(3):
         data = work.products[(harmonics + 2 + n) * STRIDE :]
+        lead = (curve.angle_lead, curve.time_lead, curve.azimuth_lead)[n]
         for k in range(harmonics):
-            curve.leads[n * MOST_HARMONICS + k] = data[k] * (1 / (k + 1))
+            lead[k] = data[k] * (1 / (k + 1))
         curve.levels[n] += data[harmonics] + 0.5 * data[harmonics + 1]
         curve.slopes[n] += data[harmonics + 1]
         curve.slope_errors[n] = per_scatter * sqrt(data[harmonics + 2 + n] / (size - 2.0))

@@ -4,9 +4,9 @@ import math
 
 from ..jit import Array, helper, kernel
 from ..vector.elementary import exp
-from ..vector.lanes import WIDTH, Lanes, count, gather, larger, smaller, spread, sqrt, where
+from ..vector.lanes import WIDTH, Lanes, count, first, gather, larger, smaller, spread, sqrt, where
 from .algebra import horner, value_of
-from .box import choose_box, sample_box
+from .coordinates import choose_coordinates, sample_potential
 from .layout import (
     NODES,
     X_TERMS,
@@ -38,7 +38,7 @@ from .wells import (
     solve_vertical,
     vertical_place,
     vertical_step,
-    wobbles,
+    periodic_parts,
 )
 
 # How far `solve_orbits` goes. Each stage includes those before it.
@@ -49,7 +49,9 @@ SHELL_SHARE = 1e-3
 # in eight potentials. `benchmarks/flattened_accuracy.py` shows how well they do.
 _SECOND_ORDER, _LAST_MODES, _FREQUENCY_SHIFT = 0.028, 0.5, 0.12
 _RADIAL_TAIL, _VERTICAL_TAIL = 1000.0, 5.0
-_WORST = 0.9  # 1 is kept for orbits that were found to be irregular
+# At this error the first-order terms do more harm than good. They are then dropped, which leaves
+# the Staeckel fudge (Binney 2012), and no digit is promised.
+_DIVERGED = 0.9
 
 
 @kernel
@@ -65,14 +67,20 @@ def solve_orbits(
         star.big_r, star.v_r = gather(states, row), gather(states, row + 1.0)
         star.v_t, star.z = gather(states, row + 2.0), gather(states, row + 3.0)
         star.v_z = gather(states, row + 4.0)
-        choose_box(cells, torus, work)
-        sample_box(cells, torus, work)
-        out.missing = work.missing
-        _separate(torus, work)
-        radial = phase_of(work.radial, star.x, star.x_rate)
-        vertical = phase_of(work.vertical, star.y, star.y_rate)
-        set_angles(work, radial[0], vertical[0])
-        _find_torus(torus, work, out)
+        choose_coordinates(cells, torus, work)
+        torus.order, again = 1.0, True
+        while True:
+            sample_potential(cells, torus, work)
+            out.missing, out.focus = work.missing, torus.focus
+            _separate(torus, work)
+            radial = phase_of(work.radial, star.x, star.x_rate)
+            vertical = phase_of(work.vertical, star.y, star.y_rate)
+            set_angles(work, radial[0], vertical[0])
+            _find_torus(torus, work, out)
+            diverged = ~(out.error < _DIVERGED)
+            if not again or first(diverged) == WIDTH:
+                break
+            torus.order, again = where(diverged, 0.0, 1.0), False
         if stage >= EXTREMES:
             _find_extremes(torus, work, out)
         if stage >= ANGLES:
@@ -88,19 +96,20 @@ def _separate(torus: Torus, work: Workspace) -> None:
     radial.bottom = 0.5 * (work.x_low + work.x_high)
     x_place, y_place = (star.x - torus.x_middle) / torus.x_half, vertical_place(torus, star.y)[0]
     # First F along the lines through the star; then its mean over the motions that those give.
-    x_power, y_power = star.w, spread(1.0)
-    for n in range(X_TERMS):
-        means[n], means[X_TERMS + n] = x_power, y_power
-        x_power, y_power = x_power * x_place, y_power * y_place
     for averaged in range(2):
         if averaged:
             find_means(radial, means, X_TERMS)
             find_means(vertical, means[X_TERMS:], Y_TERMS)
+        x_power, y_power, keep = star.w, spread(1.0), torus.order * averaged > 0.0
+        for n in range(X_TERMS):
+            means[n] = where(keep, means[n], x_power)
+            means[X_TERMS + n] = where(keep, means[X_TERMS + n], y_power)
+            x_power, y_power = x_power * x_place, y_power * y_place
         for j in range(Y_TERMS):
             term = spread(0.0)
             for i in range(X_TERMS):
                 term += means[i] * above[i * Y_TERMS + j]
-            torus.v_terms[j] = term
+            torus.v_terms[j] = where(torus.order > 0.0, term, star.w * work.own_line[j])
         for i in range(X_TERMS):
             term = spread(0.0)
             for j in range(Y_TERMS):
@@ -124,7 +133,7 @@ def _mixed_part(torus: Torus, work: Workspace, x: Lanes, y: Lanes) -> Lanes:
     for i in range(X_TERMS):
         work.spare[i] = value_of(work.above[i * Y_TERMS :], Y_TERMS, y_place)
     whole = exp(2.0 * x) * value_of(work.spare, X_TERMS, (x - torus.x_middle) / torus.x_half)
-    return whole - value_of(torus.v_terms, Y_TERMS, y_place) - work.modes[0]
+    return torus.order * (whole - value_of(torus.v_terms, Y_TERMS, y_place) - work.modes[0])
 
 
 @helper
@@ -147,7 +156,7 @@ def _find_torus(torus: Torus, work: Workspace, out: Elements) -> None:
     spin = torus.radial.spin + torus.vertical.spin + torus.momentum
     torus.azimuthal_frequency = out.Op = spin / clock
     out.jr = torus.radial.true_action
-    out.jz = 2.0 * torus.vertical.action / (torus.lift * torus.lift)
+    out.jz = 2.0 * torus.vertical.action / (torus.magnification * torus.magnification)
     _estimate_error(torus, work, out)
 
 
@@ -165,7 +174,8 @@ def _estimate_error(torus: Torus, work: Workspace, out: Elements) -> None:
     # Beyond the box the polynomials soon mean nothing.
     across = larger(radial.high - torus.x_middle, torus.x_middle - radial.low) / torus.x_half
     beyond = larger(larger(across, vertical.high / torus.y_top) - 1.0, 0.0)
-    out.error = smaller(error + beyond * beyond + 0.0 * (out.jr + out.Op), _WORST)
+    error = where(torus.order > 0.0, smaller(error + beyond * beyond, _DIVERGED), _DIVERGED)
+    out.error = error + 0.0 * (out.jr + out.jz + out.Op)
 
 
 @helper
@@ -218,7 +228,7 @@ def _find_extremes(torus: Torus, work: Workspace, out: Elements) -> None:
                 value, slope, _ = horner(torus.v_terms, Y_TERMS, place)
                 y = vertical_step(y, energy - value, slope * stretch, spin2)
         a = larger(exp(2.0 * x) - torus.offset, 0.0)
-        y = y / (torus.lift * torus.lift)
+        y = y / (torus.magnification * torus.magnification)
         r2 = a + torus.focus * y
         least, most, highest = (
             smaller(r2, least),
@@ -240,8 +250,8 @@ def _find_angles(
     star, momentum = work.star, torus.momentum
     expand(work.radial, momentum, 3)
     expand(work.vertical, momentum, 3)
-    _, x_time, x_azimuth = wobbles(work.radial, momentum, radial[1], radial[2])
-    _, y_time, y_azimuth = wobbles(work.vertical, momentum, vertical[1], vertical[2])
+    _, x_time, x_azimuth = periodic_parts(work.radial, momentum, radial[1], radial[2])
+    _, y_time, y_azimuth = periodic_parts(work.vertical, momentum, vertical[1], vertical[2])
     actions = work.radial.true_action, work.vertical.action
     find_slopes(torus, work)
     set_angles(work, radial[0], vertical[0])

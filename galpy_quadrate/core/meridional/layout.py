@@ -22,14 +22,14 @@ MODES = X_MODES * Y_MODES
 
 
 class Star:
-    """The given state. `lift` has scaled up a height too small to resolve."""
+    """The given state. `magnification` has scaled up a height too small to resolve."""
 
     big_r: Lanes
     v_r: Lanes
     v_t: Lanes
     z: Lanes
     v_z: Lanes
-    lift: Lanes
+    magnification: Lanes
     potential: Lanes
     # In the spheroidal coordinates. `*_kinetic` include the centrifugal terms, less Lz^2/2 in y.
     x: Lanes
@@ -69,11 +69,12 @@ class Torus:
     momentum: Lanes  # Lz
     focus: Lanes
     offset: Lanes
-    lift: Lanes
+    magnification: Lanes
     # The polynomials' variables are -1 and 1 at x_middle -+ x_half, and at y = 0 and y_top.
     x_middle: Lanes
     x_half: Lanes
     y_top: Lanes
+    order: Lanes  # to which W is kept: 1, or 0 where its terms diverge
     u_terms: Rows = rows(X_TERMS)  # of U / w
     v_terms: Rows = rows(Y_TERMS)  # of V, which is 0 in the plane
     radial: Well
@@ -95,6 +96,7 @@ class Workspace:
     y_high: Lanes
     plane: Rows = rows(X_TERMS)  # F / w at y = 0
     above: Rows = rows(X_TERMS * Y_TERMS)  # the rest of F / w, as [x term, y term]
+    own_line: Rows = rows(Y_TERMS)  # the same at the star's own x
     radial: Well
     vertical: Well
     # Means of w x^i cos(m angle) as [i, m], and of y^j cos(k angle) as [j, k].
@@ -121,6 +123,7 @@ class Elements:
     rap: Lanes
     zmax: Lanes
     error: Lanes
+    focus: Lanes
     missing: Lanes
 
 

@@ -9,7 +9,7 @@ from ..vector.lanes import larger, spread, sqrt
 from ..vector.records import Rows
 
 # Not a power of two, which would put a column's entries in the same few cache sets.
-STRIDE = 71
+STRIDE = 135
 
 
 @helper

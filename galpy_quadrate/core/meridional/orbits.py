@@ -26,6 +26,7 @@ class Formula:
         self._results = allocate_records(Elements, groups)
         self._tori = allocate_records(Torus, groups if with_tori else 1)
         stage, memory = ANGLES if with_tori else stage, allocate_records(Workspace)
+        states = np.ascontiguousarray(states)
         while True:
             before = table.sampled()
             solve_orbits(table.cells, states, stage, self._results, self._tori, memory)

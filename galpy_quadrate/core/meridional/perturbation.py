@@ -48,6 +48,7 @@ def find_generator(
         for k in range(Y_MODES):
             plus, minus = m * radial + k * vertical, m * radial - k * vertical
             above, below = plus * plus + floor, minus * minus + floor
+            modes[m * Y_MODES + k] *= torus.order
             size = modes[m * Y_MODES + k] * (2.0 if m and k else 1.0) / (above * below)
             plus, minus = size * plus * below, size * minus * above
             out[m * Y_MODES + k], out[MODES + m * Y_MODES + k] = plus + minus, plus - minus

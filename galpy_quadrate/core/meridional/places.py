@@ -20,7 +20,7 @@ from ..vector.lanes import (
 from .algebra import value_of
 from .layout import X_TERMS, Y_TERMS, Torus, Well, Workspace, torus_at, workspace_at
 from .perturbation import map_angles, set_angles
-from .wells import anomaly_at, expand, solve_radial, solve_vertical, vertical_place, wobbles
+from .wells import anomaly_at, expand, solve_radial, solve_vertical, vertical_place, periodic_parts
 
 _TURN = 2 * math.pi
 _SETTLED = 1e-7  # of a radian in the radial angle
@@ -47,9 +47,9 @@ def _wrapped(angle: Lanes) -> Lanes:
 
 
 @helper
-def _wobbles_at(torus: Torus, well: Well, anomaly: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def _periodic_parts_at(torus: Torus, well: Well, anomaly: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     sine, cosine = sincos(anomaly)
-    return wobbles(well, torus.momentum, sine, cosine)
+    return periodic_parts(well, torus.momentum, sine, cosine)
 
 
 @helper
@@ -65,7 +65,7 @@ def _solve(torus: Torus, work: Workspace, radial: Lanes, vertical: Lanes) -> tup
     for attempt in range(30):
         lead = torus.radial_frequency
         mean_anomaly = anomaly_at(torus.radial, radial - lead * rest, lead)
-        ahead = _wobbles_at(torus, torus.radial, mean_anomaly)[1] + rest
+        ahead = _periodic_parts_at(torus, torus.radial, mean_anomaly)[1] + rest
         x_angle, y_angle = (
             radial - lead * ahead,
             2.0 * (vertical - torus.vertical_frequency * ahead),
@@ -80,8 +80,8 @@ def _solve(torus: Torus, work: Workspace, radial: Lanes, vertical: Lanes) -> tup
         expand(work.vertical, momentum, 3)
         x_anomaly = anomaly_at(work.radial, x_angle + x_gain, zero)
         y_anomaly = anomaly_at(work.vertical, y_angle + y_gain, zero)
-        _, x_time, x_azimuth = _wobbles_at(torus, work.radial, x_anomaly)
-        _, y_time, y_azimuth = _wobbles_at(torus, work.vertical, y_anomaly)
+        _, x_time, x_azimuth = _periodic_parts_at(torus, work.radial, x_anomaly)
+        _, y_time, y_azimuth = _periodic_parts_at(torus, work.vertical, y_anomaly)
         miss = time + x_time + y_time - ahead
         active = active & (abs(lead * miss) > _SETTLED)
         if first(active) == WIDTH:
@@ -121,6 +121,6 @@ def _state(torus: Torus, work: Workspace, x_anomaly: Lanes, y_anomaly: Lanes) ->
         big_r,
         (pu * along - pv * across) * per_clock,
         torus.momentum / big_r,
-        sqrt(a + focus) * latitude / torus.lift,
-        (pu * across + pv * along) * per_clock / torus.lift,
+        sqrt(a + focus) * latitude / torus.magnification,
+        (pu * across + pv * along) * per_clock / torus.magnification,
     )

@@ -133,8 +133,9 @@ def solve_radial(
     raised = 0.5 * shallow * w * w / (w - offset)
     well.bottom, well.energy = x, energy + raised
     energy += raised - shift
-    reach = sqrt(2.0 * (value + shallow) / -bend)
-    inner, outer = where(reach < 0.03, x - reach, inner), where(reach < 0.03, x + reach, outer)
+    half_width = sqrt(2.0 * (value + shallow) / -bend)
+    narrow = half_width < 0.03
+    inner, outer = where(narrow, x - half_width, inner), where(narrow, x + half_width, outer)
     inner, active = larger(inner, least), x == x
     inside = outside = x
     for _ in range(30):
@@ -292,7 +293,9 @@ def anomaly_at(well: Well, angle: Lanes, lead: Lanes) -> Lanes:
 
 
 @helper
-def wobbles(well: Well, momentum: Lanes, sine: Lanes, cosine: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def periodic_parts(
+    well: Well, momentum: Lanes, sine: Lanes, cosine: Lanes
+) -> tuple[Lanes, Lanes, Lanes]:
     """How far tau, t and phi are ahead of their means at an anomaly, by this motion alone."""
     tau = integrate(well.series, sine, cosine)[0]
     time = integrate(well.series[NODES:], sine, cosine)[0] - well.clock * tau
@@ -312,10 +315,10 @@ def find_moments(well: Well, out: Rows, terms: int, modes: int, spare: Rows) -> 
         for i in range(terms):
             powers[n * terms + i], power = power, power * place
     for n in range(NODES):
-        wobble = spread(0.0)
+        lead = spread(0.0)
         for order in range(1, NODES):
-            wobble += _SINE_INTEGRALS[n, order] * well.series[order]
-        cosine = sincos(_ANOMALIES[n] + well.frequency * wobble)[1]
+            lead += _SINE_INTEGRALS[n, order] * well.series[order]
+        cosine = sincos(_ANOMALIES[n] + well.frequency * lead)[1]
         wave = well.rates[n] * well.frequency * (1 / NODES)
         before = wave * cosine
         for m in range(modes):

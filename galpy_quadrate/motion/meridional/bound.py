@@ -11,12 +11,13 @@ from ...core.lazy import lazy
 from ...core.meridional.formula import ACTIONS, ANGLES, EXTREMES
 from ...core.meridional.orbits import Formula
 from ...core.vector.lanes import WIDTH
-from .section import IRREGULAR, Measured, measure_orbits
+from .section import Kind, Measured, measure_orbits
 
 __all__ = ["BoundOrbits", "goal_for", "states_on_tori"]
 
-_ANGLES = ("wr", "wp", "wz")
-_STAGES = dict.fromkeys(("rperi", "rap", "zmax"), EXTREMES) | dict.fromkeys(_ANGLES, ANGLES)
+_ANGLES, _EXTREMES = ("wr", "wp", "wz"), ("rperi", "rap", "zmax")
+_VERDICTS = "error", "kind"
+_STAGES = dict.fromkeys(_EXTREMES, EXTREMES) | dict.fromkeys(_ANGLES, ANGLES)
 # A formula that is thought better than this still stands if stepping cannot improve on it.
 _TRUSTED = 1e-2
 
@@ -32,6 +33,7 @@ class BoundOrbits:
     def __init__(self, table: MeridionalTable, tolerance: float, states: Array) -> None:
         self._table, self._tolerance, self._states = table, tolerance, states
         self._solved: tuple[int, Formula] | None = None
+        self._steps: tuple[bool, Any, Measured] | None = None
 
     def _formula(self, stage: int) -> Formula:
         solved = self._solved
@@ -44,23 +46,30 @@ class BoundOrbits:
         """Which are beyond the tolerance, or have no formula at all."""
         return ~(self._formula(ACTIONS)["error"] <= self._tolerance)
 
-    @lazy
-    def _measured(self) -> tuple[Any, Measured]:
-        rows = np.flatnonzero(self.stepped)
-        measured = measure_orbits(self._table, self._states[rows], goal_for(self._tolerance))
-        better = ~(self._formula(ACTIONS)["error"][rows] < np.minimum(measured.error, _TRUSTED))
-        return rows[better], Measured(*np.array(measured)[:, better])
+    def _measured(self, with_extremes: bool) -> tuple[Any, Measured]:
+        """The rows that stepping improves, and what it finds."""
+        if self._steps is None or self._steps[0] < with_extremes:
+            rows, goal = np.flatnonzero(self.stepped), goal_for(self._tolerance)
+            measured = measure_orbits(self._table, self._states[rows], goal, with_extremes)
+            self._steps = with_extremes, rows, measured
+        _, rows, measured = self._steps
+        stands = self._formula(ACTIONS)["error"][rows] < np.minimum(measured.error, _TRUSTED)
+        return rows[~stands], Measured(*np.array(measured)[:, ~stands])
 
     def get(self, *names: str) -> Array:
-        """Rows of the fields of Measured."""
+        """Rows of the fields of Measured. The `error` and the `kind` are the final ones."""
         formula = self._formula(max(_STAGES.get(name, ACTIONS) for name in names))
-        values = np.array([formula[name] for name in names])
+        regular = Kind.REGULAR + 0 * formula["error"]
+        values = np.array([regular if name == "kind" else formula[name] for name in names])
         if self.stepped.any():
-            rows, measured = self._measured
+            rows, measured = self._measured(not {*_EXTREMES, *_VERDICTS}.isdisjoint(names))
             for name, row in zip(names, values, strict=True):
-                # An irregular orbit has no true angles. The formula's at least vary smoothly.
-                stands = (measured.error == IRREGULAR) & np.isfinite(row[rows]) & (name in _ANGLES)
-                row[rows] = np.where(stands, row[rows], getattr(measured, name))
+                found = getattr(measured, f"final_{name}" if name in _VERDICTS else name)
+                if name in _ANGLES:
+                    # An irregular orbit has no true angles. The formula's at least vary smoothly.
+                    stands = (measured.kind == Kind.IRREGULAR) & np.isfinite(row[rows])
+                    found = np.where(stands, row[rows], found)
+                row[rows] = found
         return values
 
     def by_formula(self, t: Array) -> Array:

@@ -9,6 +9,7 @@ from ..field.lookup import LEAST_R2, field_at, locate, potential_in
 from ..jit import Array, helper, inlined
 from ..vector.elementary import clipped, exp, log_parts
 from ..vector.lanes import WIDTH, Lanes, first, larger, smaller, spread, sqrt, where, with_sign
+from ..vector.records import Rows
 from .algebra import transform
 from .layout import X_TERMS, Y_TERMS, Star, Torus, Workspace
 from .wells import height_of, radial_speed2, radial_step, vertical_step
@@ -48,15 +49,15 @@ def _note_missing(work: Workspace, value: Lanes, r2: Lanes) -> None:
 
 
 @helper
-def choose_box(cells: Array, torus: Torus, work: Workspace) -> None:
+def choose_coordinates(cells: Array, torus: Torus, work: Workspace) -> None:
     """From the star's cylindrical state: its energy, coordinates and reach, and the box."""
     star = work.star
     work.missing = math.nan
     big_r2, r2 = star.big_r * star.big_r, star.big_r * star.big_r + star.z * star.z
     _, _, stiffness = _look(cells, work, big_r2, star.z * star.z)
     height2 = (star.z * star.z + star.v_z * star.v_z / abs(stiffness)) / r2
-    star.lift = torus.lift = larger(_LEAST_HEIGHT / sqrt(height2), 1.0)
-    star.z, star.v_z = star.z * star.lift, star.v_z * star.lift
+    star.magnification = torus.magnification = larger(_LEAST_HEIGHT / sqrt(height2), 1.0)
+    star.z, star.v_z = star.z * star.magnification, star.v_z * star.magnification
     star.potential = _look(cells, work, big_r2, star.z * star.z)[0]
     speed2 = star.v_r * star.v_r + star.v_t * star.v_t + star.v_z * star.v_z
     torus.energy, torus.momentum = star.potential + 0.5 * speed2, star.big_r * star.v_t
@@ -68,7 +69,7 @@ def choose_box(cells: Array, torus: Torus, work: Workspace) -> None:
     spin2 = torus.momentum * torus.momentum
     work.y_high = 2.0 * star.y_kinetic / (2.0 * star.y_kinetic + spin2)
     for attempt in range(3):
-        _find_reach(cells, torus, work)
+        _find_turning_points(cells, torus, work)
         if attempt < 2:
             inner, outer = exp(2.0 * work.x_low), exp(2.0 * work.x_high)
             inner, outer = inner - torus.offset, outer - torus.offset
@@ -130,7 +131,7 @@ def _mixed(cells: Array, torus: Torus, work: Workspace, a: Lanes, y: Lanes) -> t
 
 
 @helper
-def _find_reach(cells: Array, torus: Torus, work: Workspace) -> None:
+def _find_turning_points(cells: Array, torus: Torus, work: Workspace) -> None:
     """Improve the turning points along the two coordinate lines through the star."""
     star, spin2 = work.star, torus.momentum * torus.momentum
     own, own_slope, _, _ = _mixed(cells, torus, work, star.w - torus.offset, star.y)
@@ -189,7 +190,9 @@ def _refocus(cells: Array, torus: Torus, work: Workspace, inner: Lanes, outer: L
         # In a harmonic core any focus will do, and the slope vanishes.
         floor = 1e-3 * abs(mixed) / (far + torus.focus) + 1e-300
         focus = torus.focus - mixed / with_sign(abs(slope) + floor, slope)
-        focus = clipped(focus, -0.5 * inner, 4.0 * (outer + abs(torus.focus)))
+        # A step that overshoots into a cusp would be sent straight back, so it is kept short.
+        least = where(torus.focus > 0.0, 0.25 * torus.focus - 0.2 * sqrt(near * far), -math.inf)
+        focus = clipped(focus, larger(least, -0.5 * inner), 4.0 * (outer + abs(torus.focus)))
         moving = abs(focus - torus.focus) > 0.2 * scale
         torus.focus, active = where(active, focus, torus.focus), active & moving
         if first(active) == WIDTH:
@@ -198,29 +201,38 @@ def _refocus(cells: Array, torus: Torus, work: Workspace, inner: Lanes, outer: L
 
 
 @helper
-def sample_box(cells: Array, torus: Torus, work: Workspace) -> None:
-    """Fit `plane` and `above`."""
-    focus, spare = torus.focus, work.spare
+def sample_potential(cells: Array, torus: Torus, work: Workspace) -> None:
+    """Fit `plane` and `above`, and where W is dropped, V along the star's own line."""
+    spare = work.spare
     plane, line, halfway = spare[4 * Y_TERMS :], spare[3 * Y_TERMS :], spare[6 * Y_TERMS :]
     for i in range(X_TERMS):
         w = exp(2.0 * (torus.x_middle + torus.x_half * _X_NODES[i]))
-        a, inverse = w - torus.offset, 1.0 / w
-        # All the places first: then neither loop waits for its own results.
-        for j in range(Y_TERMS):
-            y = torus.y_top * _HEIGHTS[j]
-            r2 = larger(a + focus * y, LEAST_R2)
-            spare[3 * j], spare[3 * j + 1], spare[3 * j + 2] = locate(
-                r2, sqrt((a + focus) * y / r2)
-            )
-        for j in range(Y_TERMS):
-            y = torus.y_top * _HEIGHTS[j]
-            potential = potential_in(cells, spare[3 * j], spare[3 * j + 1], spare[3 * j + 2])
-            _note_missing(work, potential, a + focus * y)
-            line[j] = (potential - torus.energy) * ((a + focus * (1.0 - y)) * inverse)
-        plane[i] = line[0]
-        for j in range(Y_TERMS):
-            line[j] -= plane[i]
+        plane[i] = _sample_line(cells, torus, work, w, line)
         transform(halfway[i:], X_TERMS, _Y_FIT, line, Y_TERMS)
     transform(work.plane, 1, _X_FIT, plane, X_TERMS)
     for j in range(Y_TERMS):
         transform(work.above[j:], Y_TERMS, _X_FIT, halfway[j * X_TERMS :], X_TERMS)
+    # Over the span of a plunging orbit, the fit in x is too poor to give V at its far end.
+    if first(torus.order == 0.0) < WIDTH:
+        _sample_line(cells, torus, work, work.star.w, line)
+        transform(work.own_line, 1, _Y_FIT, line, Y_TERMS)
+
+
+@helper
+def _sample_line(cells: Array, torus: Torus, work: Workspace, w: Lanes, line: Rows) -> Lanes:
+    """F / w in the plane. Leaves in `line` how much greater it is at each of the heights."""
+    focus, spare, a, inverse = torus.focus, work.spare, w - torus.offset, 1.0 / w
+    # All the places first: then neither loop waits for its own results.
+    for j in range(Y_TERMS):
+        y = torus.y_top * _HEIGHTS[j]
+        r2 = larger(a + focus * y, LEAST_R2)
+        spare[3 * j], spare[3 * j + 1], spare[3 * j + 2] = locate(r2, sqrt((a + focus) * y / r2))
+    for j in range(Y_TERMS):
+        y = torus.y_top * _HEIGHTS[j]
+        potential = potential_in(cells, spare[3 * j], spare[3 * j + 1], spare[3 * j + 2])
+        _note_missing(work, potential, a + focus * y)
+        line[j] = (potential - torus.energy) * ((a + focus * (1.0 - y)) * inverse)
+    in_plane = line[0]
+    for j in range(Y_TERMS):
+        line[j] -= in_plane
+    return in_plane
