@@ -9,11 +9,13 @@ from .._galpy.fields import field_of
 from ..core import Array
 from ..core.blocks import allocate, run_blocks
 from ..core.field.acceleration import Field
+from ..core.field.tide import has_tide
 from ..core.integrate import events
-from ..core.integrate.coordinates import cylindrical
+from ..core.integrate.coordinates import cylindrical, cylindrical_jacobians
 from ..core.integrate.integration import MOST_PERIODS, Integration, attempts_for
 from ..core.integrate.layout import TIME
 from ..core.integrate.outcomes import Outcome
+from ..core.integrate.variational import follow_deviations
 from .base import in_range_of
 from .flow import Apsides, Flow, Followed, Precision
 
@@ -41,6 +43,23 @@ class IntegratedFlow(Flow):
         self._source, self._table, self._tolerance = source, source.table, _TOLERANCES[precision]
 
     def follow(self, states: Array, times: Array, start: Array | float = 0.0) -> Followed:
+        return self._follow(states, times, start, None)
+
+    def jacobians(
+        self, states: Array, times: Array, start: Array | float = 0.0
+    ) -> tuple[Followed, Array]:
+        """By the variational equations, unless the force jumps, as it does at a thin sheet."""
+        if has_tide(self._table):
+            jacobians = allocate(*times.shape, 6, 6)
+            followed = self._follow(states, times, start, jacobians)
+            if has_tide(self._table):  # which learns of a sheet only where orbits go
+                return followed, jacobians
+        return Flow.jacobians(IntegratedFlow(self.force, Precision.DIFFERENCES), states, times, start)
+
+    def _follow(
+        self, states: Array, times: Array, start: Array | float, jacobians: Array | None
+    ) -> Followed:
+        """Fills `jacobians` too, if they are given."""
         starts = start + np.zeros(len(states))
         field = self._field(times, starts)
         found, outcomes = allocate(*times.shape, 6), np.zeros(len(states), int)
@@ -50,14 +69,20 @@ class IntegratedFlow(Flow):
             periods = abs(times[rows] - start[:, None]) / self._periods(first)[:, None]
             too_far = periods > MOST_PERIODS
             longest = np.max(periods, axis=1, initial=0.0, where=periods <= MOST_PERIODS)
-            wanted, attempts = np.where(too_far, np.nan, times[rows]), attempts_for(field, longest)
-            points, ended = events.follow(field, first, self._tolerance, wanted, attempts, start)
+            wanted = np.where(too_far, np.nan, times[rows])
+            job = field, first, self._tolerance, wanted, attempts_for(field, longest), start
+            if jacobians is None:
+                points, ended = events.follow(*job)
+            else:
+                points, slopes, ended = follow_deviations(*job)
             block = cylindrical(points[..., :3], points[..., 3:])
             block[..., 5] = in_range_of(first[:, 5:], block[..., 5])
             # On the axis, or at R < 0, several sets of coordinates name one state.
             now = (wanted == start[:, None])[..., None]
             found[rows] = np.where(now, first[:, None] + 0 * block, block)
             outcomes[rows] = _unless_cut_short(ended, too_far.any(axis=1))
+            if jacobians is not None:
+                jacobians[rows] = cylindrical_jacobians(slopes, first[:, None], found[rows])
 
         most = min(max(_POINTS_AT_ONCE // max(times.shape[1], 1), 16), _ORBITS_AT_ONCE)
         run_blocks(len(states), 1, follow_block, most)

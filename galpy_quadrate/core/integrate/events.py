@@ -1,7 +1,7 @@
 """Tasks that record an orbit's states: at given times, or where something passes through zero."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ __all__ = [
     "AT_TOP",
     "DISTANCE",
     "RISING",
+    "Variant",
     "find_event",
     "follow",
     "next_events",
@@ -47,6 +48,14 @@ def next_events(
     return events
 
 
+class Variant(NamedTuple):
+    """A task like `_record_times` that records its tallies after each state, and what it needs."""
+
+    task: Any
+    tallies: Array
+    memory: Array | None
+
+
 def follow(
     field: Field,
     states: Array,
@@ -54,18 +63,17 @@ def follow(
     times: Array,
     attempts: Any,
     start: Any = 0.0,
-    task: Any = None,
-    tallies: Array | None = None,
+    variant: Variant | None = None,
 ) -> tuple[Array, Any]:
     """Cartesian states at (orbits, nt) times, NaN where not reached; and each orbit's outcome.
 
     The times may be in any order, on either side of `start`. In a static field no state depends on
     which other times are asked for. Otherwise the last step ends at the furthest, beyond which the
-    field may not be known. A `task` like `_record_times` can record `tallies` with each state.
+    field may not be known.
     """
     size, count = times.shape
     start, attempts = start + np.zeros(size), attempts + np.zeros(size)
-    tallies = np.empty((size, 0)) if tallies is None else tallies
+    kernel, tallies, memory = variant or (_record_times, np.empty((size, 0)), None)
     fields, known = STATE_FIELDS + tallies.shape[1], np.isfinite(times)
     found, outcomes = np.full((size, count, fields - X), np.nan), np.zeros(size, np.int8)
     now = times == start[:, None]
@@ -85,8 +93,8 @@ def follow(
     orbits = Integration(
         field, states[rows], tolerance, start[rows], direction, tallies=tallies[rows]
     )
-    arguments = direction[:, None] * ahead, events.reshape(-1, fields)
-    orbits.run(task or _record_times, arguments, attempts[rows], until if field.moving else None)
+    arguments = direction[:, None] * ahead, events.reshape(-1, fields), memory
+    orbits.run(kernel, arguments, attempts[rows], until if field.moving else None)
     found[rows[np.nonzero(asked)[0]], order[asked]] = events[asked, X:]
     np.maximum.at(outcomes, rows, orbits.outcomes)
     invalid = ~np.isfinite(states.sum(axis=1) + start)
@@ -96,7 +104,7 @@ def follow(
 
 @task
 def _record_times(field: FieldArrays, step: Step, accepted: Mask, arguments: Any) -> Mask:
-    times, events = arguments
+    times, events, _ = arguments
     while True:
         due, s, finished = next_time(step, accepted, times)
         if first(due) == WIDTH:
