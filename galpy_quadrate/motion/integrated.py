@@ -18,6 +18,7 @@ from ..core.integrate.outcomes import Outcome
 from ..core.integrate.variational import follow_deviations
 from .base import in_range_of
 from .flow import Apsides, Flow, Followed, Precision
+from .jacobians import by_differences
 
 __all__ = ["IntegratedFlow"]
 
@@ -45,16 +46,15 @@ class IntegratedFlow(Flow):
     def follow(self, states: Array, times: Array, start: Array | float = 0.0) -> Followed:
         return self._follow(states, times, start, None)
 
-    def jacobians(
-        self, states: Array, times: Array, start: Array | float = 0.0
-    ) -> tuple[Followed, Array]:
+    def jacobians(self, states: Array, times: Array, start: Array | float = 0.0) -> Array:
         """By the variational equations, unless the force jumps, as it does at a thin sheet."""
         if has_tide(self._table):
             jacobians = allocate(*times.shape, 6, 6)
-            followed = self._follow(states, times, start, jacobians)
+            self._follow(states, times, start, jacobians)
             if has_tide(self._table):  # which learns of a sheet only where orbits go
-                return followed, jacobians
-        return Flow.jacobians(IntegratedFlow(self.force, Precision.DIFFERENCES), states, times, start)
+                return jacobians
+        closely = IntegratedFlow(self.force, Precision.DIFFERENCES)
+        return by_differences(closely.follow, states, times, start)
 
     def _follow(
         self, states: Array, times: Array, start: Array | float, jacobians: Array | None
