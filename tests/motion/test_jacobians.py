@@ -70,9 +70,12 @@ def test_volume_is_kept_and_a_bad_row_spoils_no_other():
 
 def test_a_planar_orbit_resolves_the_vertical_oscillation_of_a_thin_disc():
     disc = gp.MiyamotoNagaiPotential(normalize=1.0, a=0.4, b=0.005)
-    found = flow_in(disc).jacobians(np.array([[1.0, 0, 1, 0, 0, 0]]), np.array([[10.0]]))[0, 0]
-    nu = disc.verticalfreq(1.0)
-    assert found[3, 3:5] == pytest.approx([np.cos(10 * nu), np.sin(10 * nu) / nu], abs=1e-3)
+    flow = flow_in(disc)
+    found = flow.jacobians(np.array([[1.0, 0, 1, 0, 0, 0]]), np.array([[10.0]]))[0, 0]
+    # Over fourteen oscillations, the table's own small error in the frequency would hide the rest.
+    nu = np.sqrt(flow._table.field(np.ones(1)).vertical[0])
+    assert nu == pytest.approx(disc.verticalfreq(1.0), rel=1e-4)
+    assert found[3, 3:5] == pytest.approx([np.cos(10 * nu), np.sin(10 * nu) / nu], abs=1e-6)
 
 
 def test_the_jump_at_a_thin_sheet_is_not_missed():
