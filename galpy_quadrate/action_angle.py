@@ -1,6 +1,6 @@
 """Action finders with galpy's interface, on the kernels of QuadratedOrbit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,15 @@ from ._galpy.finders import (
     potential_of,
 )
 from ._galpy.orbits import COLUMNS, unpack
+from ._galpy.streamdf import called_by_streamdf, leave_integrated, progenitor_times
 from ._galpy.units import Scales, documents_units
+from .core.blocks import allocate, run_blocks
 from .core.jit import Array
 from .motion.base import Method
 from .motion.batch import Broadcast, Quantities, find_on_tori, find_per_orbit
-from .motion.select import TOLERANCE, checked_tolerance, select_method
+from .motion.derivatives import LocalMap, linearize, linearize_on_tori, symmetric
+from .motion.select import TOLERANCE, checked_tolerance, select_flow, select_method
+from .motion.stream_map import for_stream, stream_values
 
 __all__ = ["actionAngleQuadrate", "actionAngleQuadrateInverse"]
 
@@ -35,9 +39,15 @@ _ACTIONS = {"jr": "action", "jphi": "action", "jz": "action"}
 _ANGLES = {"angler": "angle", "anglephi": "angle", "anglez": "angle"}
 _FREQUENCIES = ("frequency",) * 3
 _UNIT_KEYWORDS = {"ro", "vo", "use_physical", "quantity"}
-# The choices that galpy's spherical and Staeckel finders ask for. They change nothing here.
+# The choices that galpy's finders ask for. They change nothing here.
 _IGNORED_KEYWORDS = {"c", "fixed_quad", "n", "epsabs", "epsrel", "limit", "tol", "rtol", "maxiter"}
-_IGNORED_KEYWORDS |= {"delta", "order", "u0", "useu0"}
+_IGNORED_KEYWORDS |= {"delta", "order", "u0", "useu0", "maxn", "dJ"}
+# The kinds of the rows and columns of the Jacobians.
+_ACTIONS_ANGLES = (*_ACTIONS.values(), *_ANGLES.values())
+# actionAngleTorus's flags: the fit met its goal, missed it, or failed.
+_MET, _MISSED, _FAILED = 0, -3, -4
+_ANY_ANGLES = (2.0, 0.0, 1.0)  # at which a torus's Hessian is measured
+_JACOBIANS_AT_ONCE = 512
 
 
 class actionAngleQuadrate(ForwardHooks, actionAngle):
@@ -123,6 +133,8 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
             The frequencies. In radians per Gyr, or natural units.
         """
         kinds = ("action",) * 3 + _FREQUENCIES
+        if called_by_streamdf():
+            return self._for_streamdf(args)[:6]
         return self._find(args, kwargs, kinds, lambda m: m.actions() + m.frequencies())
 
     @documents_units
@@ -144,8 +156,10 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         wr, wp, wz : ndarray
             The angles. In radians, from 0 to 2 pi.
         """
-        if len(args) == 5 or (args and isinstance(args[0], Orbit) and args[0].phasedim() % 2):
-            raise ValueError("The angles need phi. Give (R, vR, vT, z, vz, phi).")
+        _require_phi(args)
+        backwards = kwargs.pop("_firstFlip", None)
+        if backwards is not None or called_by_streamdf():
+            return self._for_streamdf(args, backwards)
         kinds = ("action",) * 3 + _FREQUENCIES + ("angle",) * 3
         return self._find(args, kwargs, kinds, lambda m: m.actions_frequencies_angles())
 
@@ -191,6 +205,84 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         """
         return self._find(args, kwargs, ("dimensionless",), lambda m: [m.error()])[0]
 
+    @documents_units
+    def jacobian(self, *args: Any, with_error: bool = False, **kwargs: Any) -> Any:
+        """The derivatives of the actions and angles with respect to the state.
+
+        The whole matrix is NaN for an orbit that has none: one that is unbound, trapped in a
+        resonance or at its very edge, chaotic, or has J_r = 0 or J_z = 0.
+
+        Parameters
+        ----------
+        *args
+            ``R, vR, vT, z, vz, phi`` as numbers, arrays that broadcast or Quantities; or an Orbit;
+            or an integrated Orbit and a time.
+        with_error : bool, optional
+            Whether to return an estimate of the error too.
+
+        Returns
+        -------
+        jacobian : ndarray
+            Of shape (..., 6, 6), with rows jr, lz, jz, wr, wp, wz and columns R, vR, vT, z, vz,
+            phi. In that order its determinant is -R. In kpc, km/s and radians, or natural units;
+            never a Quantity, since the entries' units differ.
+        error : ndarray
+            Only if `with_error`: each matrix's error, relative to its largest entries.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from galpy.potential import MWPotential2014
+        >>> from galpy_quadrate import actionAngleQuadrate
+        >>> aA = actionAngleQuadrate(pot=MWPotential2014)
+        >>> np.linalg.det(aA.jacobian(1.2, 0.1, 0.9, 0.05, 0.1, 0.0)[0])
+        -1.2000
+        """
+        _require_phi(args)
+        scales = _scales(self, kwargs)
+        inputs, shape, planar = self._states(args, scales)
+        method, out, errors = (
+            _method(self, planar),
+            allocate(inputs.size, 6, 6),
+            allocate(inputs.size),
+        )
+
+        def task(rows: slice, _: slice) -> None:
+            local = linearize(method, _rows(inputs, rows))
+            out[rows], errors[rows] = local.jacobian, local.error
+
+        run_blocks(inputs.size, 1, task, _JACOBIANS_AT_ONCE)
+        out *= _matrix_units(_ACTIONS_ANGLES, _STATE.values(), scales, kwargs)
+        matrices = out.reshape(*shape, 6, 6)
+        return (matrices, errors.reshape(shape)) if with_error else matrices
+
+    def _for_streamdf(self, args: Sequence[Any], backwards: bool | None = None) -> tuple[Any, ...]:
+        """The nine values in natural units. With a sense of time, the Orbit is integrated too."""
+        state = _rows(self._states(args, Scales.of(self))[0], slice(None))
+        values = np.transpose([stream_values(_method(self), one) for one in state])
+        if backwards is not None and isinstance(args[0], Orbit) and not hasattr(args[0], "orbit"):
+            times, flow = progenitor_times(2 * np.pi / values[3].min()), select_flow(self._pot)
+            with np.errstate(all="ignore"):
+                track = flow.follow(state, np.tile(-times if backwards else times, (len(state), 1)))
+            leave_integrated(args[0], track.states, times, self._pot)
+        return tuple(values)
+
+    def _states(
+        self, args: Sequence[Any], scales: Scales
+    ) -> tuple[Broadcast, tuple[int, ...], bool]:
+        """The six coordinates, the shape of a result, and whether the orbits are planar."""
+        if args and isinstance(args[0], Orbit) and len(args) < 3:
+            states, metadata = unpack(args[0] if len(args) == 1 else args[0](args[1]))
+            Scales.of(self).agreeing_with(metadata.scales, "action finder", "orbit")
+            given = dict(zip(COLUMNS[states.shape[1]], states.T, strict=True))
+            size, zero = len(states), np.zeros(1)
+            inputs = Broadcast([(given.get(i, zero), 1.0) for i in range(6)], (size,))
+            return inputs, metadata.shape or (1,), states.shape[1] < 5
+        if len(args) in (5, 6):
+            inputs = _parse((*args, 0.0)[:6], _STATE, scales)
+            return inputs, inputs.shape, False
+        raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
+
     def _find(
         self,
         args: Sequence[Any],
@@ -199,19 +291,7 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
         quantities: Quantities,
     ) -> tuple[Any, ...]:
         scales = _scales(self, options)
-        if args and isinstance(args[0], Orbit) and len(args) < 3:
-            states, metadata = unpack(args[0] if len(args) == 1 else args[0](args[1]))
-            Scales.of(self).agreeing_with(metadata.scales, "action finder", "orbit")
-            given = dict(zip(COLUMNS[states.shape[1]], states.T, strict=True))
-            size, zero = len(states), np.zeros(1)
-            inputs = Broadcast([(given.get(i, zero), 1.0) for i in range(6)], (size,))
-            shape, planar = metadata.shape or (1,), states.shape[1] < 5
-        elif len(args) in (5, 6):
-            inputs = _parse((*args, 0.0)[:6], _STATE, scales)
-            shape, planar = inputs.shape, False
-        else:
-            raise TypeError("Give (R, vR, vT, z, vz[, phi]), an Orbit, or an Orbit and a time.")
-
+        inputs, shape, planar = self._states(args, scales)
         out = find_per_orbit(
             _method(self, planar),
             inputs,
@@ -238,6 +318,12 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         The distance and velocity scales; by default the potential's.
     tolerance : float, optional
         That of the finder that this inverts.
+    torus_layout : bool, optional
+        Whether a call, `xvFreqs` and `Freqs` return what actionAngleTorus's do: the states as one
+        array of shape (..., 6), and a flag after the frequencies. By default they follow galpy's
+        other inverse finders, with an array for each coordinate and no flag.
+    tol, dJ : optional
+        Accepted, as by actionAngleTorus, and ignored.
 
     Examples
     --------
@@ -248,19 +334,27 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
     (1.77578, -0.99855, 0.99855)
     """
 
-    _tolerance = TOLERANCE  # for a finder that was pickled before it had one
+    _tolerance, _torus_layout = TOLERANCE, False  # for a finder that was pickled before it had them
 
     def __init__(
-        self, pot: Any = None, ro: Any = None, vo: Any = None, *, tolerance: float = TOLERANCE
+        self,
+        pot: Any = None,
+        ro: Any = None,
+        vo: Any = None,
+        *,
+        tolerance: float = TOLERANCE,
+        torus_layout: bool = False,
+        tol: Any = None,
+        dJ: Any = None,
     ) -> None:
         actionAngleInverse.__init__(self, ro=ro, vo=vo)
         adopt(self, pot)
-        self._tolerance = checked_tolerance(tolerance)
+        self._tolerance, self._torus_layout = checked_tolerance(tolerance), torus_layout
 
     @documents_units
     def __call__(
         self, jr: Any, jphi: Any, jz: Any, angler: Any, anglephi: Any, anglez: Any, **kwargs: Any
-    ) -> tuple[Any, ...]:
+    ) -> Any:
         """The positions and velocities.
 
         Parameters
@@ -275,7 +369,8 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         R, vR, vT, z, vz, phi : ndarray
             In kpc, km/s and radians, or natural units.
         """
-        return self._map((jr, jphi, jz), (angler, anglephi, anglez), False, kwargs)
+        out = self._map((jr, jphi, jz), (angler, anglephi, anglez), False, kwargs)
+        return _stacked(out) if self._torus_layout else out
 
     @documents_units
     def xvFreqs(
@@ -297,7 +392,8 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         Or, Op, Oz : ndarray
             The frequencies. In radians per Gyr, or natural units.
         """
-        return self._map((jr, jphi, jz), (angler, anglephi, anglez), True, kwargs)
+        out = self._map((jr, jphi, jz), (angler, anglephi, anglez), True, kwargs)
+        return (_stacked(out[:6]), *out[6:], _flag(out[6])) if self._torus_layout else out
 
     @documents_units
     def Freqs(self, jr: Any, jphi: Any, jz: Any, **kwargs: Any) -> tuple[Any, ...]:
@@ -313,25 +409,161 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         Or, Op, Oz : ndarray
             The frequencies. In radians per Gyr, or natural units.
         """
-        return self._map((jr, jphi, jz), (0.0, 0.0, 0.0), True, kwargs)[6:]
+        out = self._map((jr, jphi, jz), (0.0, 0.0, 0.0), True, kwargs)[6:]
+        return (*out, _flag(out[0])) if self._torus_layout else out
+
+    @documents_units
+    def hessianFreqs(
+        self, jr: Any, jphi: Any, jz: Any, *, nosym: bool = False, **kwargs: Any
+    ) -> tuple[Any, ...]:
+        """The derivatives of the frequencies with respect to the actions, and the frequencies.
+
+        Parameters
+        ----------
+        jr, jphi, jz : float, array or Quantity
+            The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
+        nosym : bool, optional
+            Whether to leave the Hessian as it was measured, so that its asymmetry shows its error.
+
+        Returns
+        -------
+        hessian : ndarray
+            d(Or, Op, Oz) / d(jr, jphi, jz), of shape (..., 3, 3). In radians per Gyr per kpc km/s,
+            or natural units; never a Quantity.
+        Or, Op, Oz : ndarray
+            The frequencies. In radians per Gyr, or natural units.
+        flag : int or ndarray
+            As actionAngleTorus's, for each torus: 0 if all is well, -3 if the derivatives may err
+            by over 1%, and -4 if there are none, in which case they are NaN.
+        """
+        return self._derivatives((jr, jphi, jz), None, nosym, kwargs)[2:]
+
+    @documents_units
+    def xvJacobianFreqs(
+        self,
+        jr: Any,
+        jphi: Any,
+        jz: Any,
+        angler: Any,
+        anglephi: Any,
+        anglez: Any,
+        *,
+        nosym: bool = False,
+        **kwargs: Any,
+    ) -> tuple[Any, ...]:
+        """The states and their derivatives, and all that `hessianFreqs` gives.
+
+        Parameters
+        ----------
+        jr, jphi, jz : float, array or Quantity
+            The actions; `jphi` is Lz, with its sign. Plain numbers are natural units.
+        angler, anglephi, anglez : float, array or Quantity
+            The angles, in radians.
+        nosym : bool, optional
+            Whether to leave the Hessian as it was measured, so that its asymmetry shows its error.
+
+        Returns
+        -------
+        states : ndarray
+            R, vR, vT, z, vz and phi, of shape (..., 6). In kpc, km/s and radians, or natural
+            units; never a Quantity.
+        jacobian : ndarray
+            d(states) / d(jr, jphi, jz, angler, anglephi, anglez), of shape (..., 6, 6), likewise.
+        hessian : ndarray
+            d(Or, Op, Oz) / d(jr, jphi, jz), of shape (..., 3, 3). In radians per Gyr per kpc km/s,
+            or natural units; never a Quantity.
+        Or, Op, Oz : ndarray
+            The frequencies. In radians per Gyr, or natural units.
+        flag : int or ndarray
+            As actionAngleTorus's, for each torus: 0 if all is well, -3 if the derivatives may err
+            by over 1%, and -4 if there are none, in which case they are NaN.
+        """
+        return self._derivatives((jr, jphi, jz), (angler, anglephi, anglez), nosym, kwargs)
 
     def _map(
         self, actions: Sequence[Any], angles: Sequence[Any], with_freqs: bool, options: Any
     ) -> tuple[Any, ...]:
         scales = _scales(self, options)
-        tori = _parse(actions, _ACTIONS, scales)
-        points = _parse((*actions, *angles), _ACTIONS | _ANGLES, scales)
-        if tori.size == 1 and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
-            raise ValueError("jr and jz cannot be negative. The sense of rotation goes in jphi.")
-        out = find_on_tori(_method(self), tori, points, with_freqs)
+        out = find_on_tori(_method(self), *_tori_and_points(actions, angles, scales), with_freqs)
         if not any(np.ndim(action) for action in actions):
             out[6:] = [frequency.reshape(()) for frequency in out[6:]]
         return _express(out, (*_STATE.values(), *_FREQUENCIES)[: len(out)], scales, options)
 
+    def _derivatives(
+        self, actions: Sequence[Any], angles: Sequence[Any] | None, nosym: bool, options: Any
+    ) -> tuple[Any, ...]:
+        """What `xvJacobianFreqs` returns. With no angles, only that of the torus is of use."""
+        if in_stream := called_by_streamdf():
+            options = options | {"use_physical": False}
+        scales, method = _scales(self, options), _method(self)
+        tori, points = _tori_and_points(actions, angles or _ANY_ANGLES, scales)
+        wanted = _rows(points, slice(None))
+        # The quickest guess will do, as Newton's method follows.
+        guesses = find_on_tori(_method(self, tolerance=np.inf), tori, points, False)
+        with np.errstate(all="ignore"):
+            local = linearize_on_tori(method, np.reshape(guesses, (6, -1)).T, wanted, in_stream)
+        local = for_stream(method, local) if in_stream else local
 
-def _method(finder: Any, planar: bool = False) -> Method:
-    potential = potential_of(finder)
-    return select_method(potential, planar=planar, tolerance=finder._tolerance, or_midplane=True)
+        known, jacobian = np.isfinite(local.error), np.full(local.jacobian.shape, np.nan)
+        jacobian[known] = np.linalg.inv(local.jacobian[known])
+        jacobian *= _matrix_units(_STATE.values(), _ACTIONS_ANGLES, scales, options)
+        states = local.states * _matrix_units(_STATE.values(), ["ratio"], scales, options).T
+
+        shape = tori.shape if any(np.ndim(action) for action in actions) else ()
+        best, worst = _by_torus(local, tori, points)
+        hessian = best.hessian if nosym else symmetric(best.hessian)
+        hessian = hessian * _matrix_units(_FREQUENCIES, _ACTIONS.values(), scales, options)
+        frequencies = [row.reshape(shape) for row in best.values[:, 3:6].T]
+        return (
+            states.reshape(*points.shape, 6),
+            jacobian.reshape(*points.shape, 6, 6),
+            hessian.reshape(*shape, 3, 3),
+            *_express(frequencies, _FREQUENCIES, scales, options),
+            _flag(worst.reshape(shape), worst.reshape(shape) > 0.01),
+        )
+
+
+def _method(finder: Any, planar: bool = False, tolerance: float | None = None) -> Method:
+    potential, tolerance = potential_of(finder), tolerance or finder._tolerance
+    return select_method(potential, planar=planar, tolerance=tolerance, or_midplane=True)
+
+
+def _require_phi(args: Sequence[Any]) -> None:
+    if len(args) == 5 or (args and isinstance(args[0], Orbit) and args[0].phasedim() % 2):
+        raise ValueError("The angles need phi. Give (R, vR, vT, z, vz, phi).")
+
+
+def _rows(inputs: Broadcast, rows: slice) -> Array:
+    """Six columns as one array, in natural units."""
+    count = len(range(inputs.size)[rows])
+    return np.stack([np.broadcast_to(inputs.block(i, rows), count) for i in range(6)], axis=1)
+
+
+def _tori_and_points(
+    actions: Sequence[Any], angles: Sequence[Any], scales: Scales
+) -> tuple[Broadcast, Broadcast]:
+    tori = _parse(actions, _ACTIONS, scales)
+    points = _parse((*actions, *angles), _ACTIONS | _ANGLES, scales)
+    if tori.size == 1 and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
+        raise ValueError("jr and jz cannot be negative. The sense of rotation goes in jphi.")
+    return tori, points
+
+
+def _by_torus(local: LocalMap, tori: Broadcast, points: Broadcast) -> tuple[LocalMap, Array]:
+    """The map at each torus's most accurate point, and the error at its least accurate."""
+    if not points.size:
+        return LocalMap.unknown(tori.size), np.full(tori.size, np.nan)
+    torus = np.broadcast_to(np.arange(tori.size).reshape(tori.shape), points.shape).ravel()
+    ranked = np.lexsort([local.error, torus]).reshape(tori.size, -1)
+    return local.take(ranked[:, 0]), local.error[ranked[:, -1]]
+
+
+def _flag(values: Any, rough: Any = False) -> Any:
+    return np.where(np.isnan(values), _FAILED, np.where(rough, _MISSED, _MET))[()]
+
+
+def _stacked(columns: Sequence[Any]) -> Array:
+    return np.stack([np.asarray(column) for column in columns], axis=-1)
 
 
 def _parse(values: Sequence[Any], kinds: dict[str, str], scales: Scales) -> Broadcast:
@@ -350,12 +582,23 @@ def _scales(finder: Any, options: dict[str, Any]) -> Scales:
     return Scales.of(finder).overridden(options.get("ro"), options.get("vo"))
 
 
+def _is_physical(scales: Scales, options: dict[str, Any]) -> bool:
+    return scales.ro_set and scales.vo_set and options.get("use_physical", True)
+
+
+def _matrix_units(
+    rows: Iterable[str], columns: Iterable[str], scales: Scales, options: dict[str, Any]
+) -> Array:
+    """What takes derivatives of these kinds of value from natural units to those of the output."""
+    above, below = ([scales.factor(kind) for kind in kinds] for kinds in (rows, columns))
+    return np.divide.outer(above, below) ** float(_is_physical(scales, options))
+
+
 def _express(
     results: list[Array], kinds: Sequence[str], scales: Scales, options: dict[str, Any]
 ) -> tuple[Any, ...]:
     """galpy's finders convert all their results or none."""
-    physical = scales.ro_set and scales.vo_set and options.get("use_physical", True)
-    if not physical:
+    if not _is_physical(scales, options):
         return tuple(values[()] for values in results)
     chosen: Any = {"quantity": options["quantity"]} if "quantity" in options else {}
     return tuple(scales.express(v, kind, chosen) for v, kind in zip(results, kinds, strict=True))

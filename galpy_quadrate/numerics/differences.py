@@ -38,5 +38,5 @@ def central_differences(
 
     changes = (found[1:] - found[0]).reshape(*multiples.shape, count, *found.shape[1:])
     changes[..., list(angles)] -= 2 * np.pi * np.rint(changes[..., list(angles)] / (2 * np.pi))
-    totals = sum(w * change for w, change in zip(weights, changes[0] - changes[1], strict=True))
+    totals = np.einsum("i,i...->...", weights, changes[0] - changes[1])
     return found[0], np.moveaxis(totals, 0, -1) / steps[..., None, :]
