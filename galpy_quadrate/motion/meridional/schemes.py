@@ -10,7 +10,7 @@ from ...core.field.table import MeridionalTable
 from ...core.meridional.formula import ANGLES
 from ...core.meridional.orbits import Formula
 from ..derivatives import Scheme
-from .section import Section
+from .section import measure_fixed
 
 __all__ = ["difference_schemes"]
 
@@ -49,7 +49,7 @@ def _solve(
     out, energy = np.full((len(_NAMES), len(states)), np.nan), table.energy(states)
     usable = np.isfinite(energy) & ~table.escapes(energy) & states[:, 3:5].any(axis=1)
     if passages and usable.any():
-        measured = Section(table, states[usable], 1e-7).measure(passages)
+        measured = measure_fixed(table, states[usable], passages)
         out[:, usable] = [getattr(measured, name) for name in _NAMES]
     elif usable.any():
         formula = Formula(table, states[usable], ANGLES)

@@ -22,7 +22,7 @@ from ..converged.tori import ConvergedTori
 from .bound import goal_for, states_on_tori
 from .orbits import MeridionalMotion
 from .paths import Paths
-from .section import AMBIGUOUS, IRREGULAR, PASSAGES, Section, measure_orbits
+from .section import PASSAGES, Kind, Section, measure_orbits
 
 __all__ = ["MeridionalTori"]
 
@@ -117,9 +117,9 @@ class MeridionalTori(Tori):
         def solve(edges: Array) -> Array:
             out, known = np.full((6, len(edges)), np.nan), np.isfinite(edges.sum(axis=1))
             found = measure_orbits(self._table, edges[known], goal)
-            enough = np.where(found.error < AMBIGUOUS, found.error / 8, 2 * goal)
+            enough = np.where(found.kind == Kind.REGULAR, found.error / 8, 2 * goal)
             # The other family lies inwards of all these tori.
-            wr = np.where(found.error == AMBIGUOUS, 0.0, found.wr)
+            wr = np.where(found.kind == Kind.INNER_TUBE, 0.0, found.wr)
             out[:, known] = found.jr, found.jz, found.Or, found.Oz, wr, enough
             return out
 
@@ -190,7 +190,7 @@ class MeridionalTori(Tori):
             return states, regular
         section = Section(self._table, edges[found], goal_for(self._tolerance))
         measured = section.measure(PASSAGES[-1])
-        regular[found] = measured.error < IRREGULAR
+        regular[found] = measured.kind < Kind.IRREGULAR
         Or, Op, Oz = (rate[:, None] for rate in (measured.Or, measured.Op, measured.Oz))
         wr, wp, wz = np.moveaxis(angles[found], -1, 0)
         half_turns = np.rint(wz / np.pi)
