@@ -85,6 +85,7 @@ def test_stars_leave_and_end_where_galpys_do(case):
     mass, seen, pot, options = CASES[case]()
     options |= {"progenitor": point(seen), "pot": pot, "tdisrupt": AGE, "tail": "trailing"}
     spray = QuadratedSpray(mass, **options)
+    assert not spray.note
     with warnings.catch_warnings(action="ignore"):
         peer = WithOurDraws(mass, **options)
         expected, expected_ages = peer.trailing(30, seed=5)
@@ -156,7 +157,7 @@ def test_a_fit_with_the_progenitors_gravity_matches_its_stream():
 
 def test_notes_say_what_was_assumed_and_what_is_slow():
     barred = QuadratedSpray(MASS, point(GD1), HOST + gp.DehnenBarPotential(), progpot=CLUSTER)
-    assert "DehnenBarPotential" in barred.note
+    assert "DehnenBarPotential changes with time" in barred.note
     assert barred.note in repr(barred)
     assert "rtpot" in QuadratedSpray(MASS, point(SMC), HOST, center=point(LMC)).note
 
