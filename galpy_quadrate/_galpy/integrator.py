@@ -15,7 +15,7 @@ from ..core.integrate.outcomes import Outcome
 from ..core.jit import Array
 from .evaluation import Part, quietly
 from .orbits import COLUMNS
-from .potentials import summed, wrapped
+from .potentials import summed
 from .watchdog import Watchdog
 
 __all__ = ["Integrator"]
@@ -40,8 +40,11 @@ class Integrator:
     def __init__(self, parts: list[Part], planar: bool = False) -> None:
         self._pot = summed(((part.amplitude, part.pot) for part in parts), planar)
         self._parts, self._planar, self._checked = parts, planar, False
+        # A potential with C code in space may have none in the plane.
         self.in_c = bool(
-            _in_space._ext_loaded and all(map(_is_same_in_c, parts)) and _check_c(self._pot)
+            _in_space._ext_loaded
+            and all(part.integrates_in_c for part in parts)
+            and _check_c(self._pot)
         )
         has_sheet = any(isinstance(part.pot, gp.KuzminDiskPotential) for part in parts)
         self._least_tolerance = _ACROSS_A_SHEET if has_sheet else 0.0
@@ -158,12 +161,3 @@ class Integrator:
             ):
                 raise ValueError(f"the force of {part.name} is not a number; check its parameters")
         self._checked = True
-
-
-def _is_same_in_c(part: Part) -> bool:
-    """galpy's C code runs a subclass as its parent, and has no force beyond a grid."""
-    return part.is_stock and not _holds_a_grid(part.pot)
-
-
-def _holds_a_grid(pot: Any) -> bool:
-    return isinstance(pot, gp.interpRZPotential) or any(map(_holds_a_grid, wrapped(pot)))

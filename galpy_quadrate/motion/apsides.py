@@ -67,7 +67,7 @@ def _bracket(
     follow: Follow, states: Array, start: Array, end: Array, centre: Centre, most: float
 ) -> tuple[Array, Array]:
     """Rows of (orbit, is a pericentre, time before, time after, state before); and the outcomes."""
-    states, now, sense = states.copy(), start.copy(), np.sign(end - start)
+    states, now, end, sense = states.copy(), start.copy(), end.copy(), np.sign(end - start)
     speed = np.linalg.norm(states[:, [1, 2, 4]], axis=1)
     step = np.fmin(_STEP * np.hypot(states[:, 0], states[:, 3]) / speed, abs(end - now) / _SAMPLES)
     outcomes, met, going = np.zeros(len(now), int), np.zeros(len(now)), np.ones(len(now), bool)
@@ -78,6 +78,11 @@ def _bracket(
         ahead, left = step[rows, None] * np.arange(_SAMPLES + 1), abs(end - now)[rows, None]
         times = np.where(ahead < left, now[rows, None] + sense[rows, None] * ahead, end[rows, None])
         samples, endings = follow(states[rows], times, now[rows])
+        # An orbit that is lost is searched up to its last sample, and not lost again and again.
+        known = np.logical_and.accumulate(np.isfinite(samples[..., 0]), axis=1).sum(axis=1)
+        lost = np.flatnonzero(known <= _SAMPLES)
+        end[rows[lost]] = times[lost, np.maximum(known[lost] - 1, 0)]
+        outcomes[rows[lost]] = endings[lost]
         relative = separation(samples, times, centre)
         shares = _share_of_course(separation(samples, times, None), times)
         if centre is not None:
@@ -98,10 +103,9 @@ def _bracket(
         states[rows], now[rows] = samples[each, taken], times[each, taken]
         last = shares[each, np.minimum(taken, _SAMPLES - 1)]
         step[rows] *= np.fmin(_STEP / last, 4.0)
-        wanted = (now[rows] != end[rows]) & (met[rows] < most)
-        lost = np.isnan(last) & (met[rows] < most)
-        outcomes[rows[lost]] = endings[lost]
-        going[rows] = wanted & ~lost
+        going[rows] = (sense * (end - now) > 0)[rows] & (met[rows] < most)
+    outcomes[met >= most] = Outcome.FINISHED
+    outcomes[np.isnan(sense)] = Outcome.INVALID_START
     return np.vstack(brackets), np.where(going, Outcome.TOO_MANY_STEPS, outcomes)
 
 

@@ -126,6 +126,9 @@ def test_an_orbit_that_stalls_galpy_spoils_no_other(in_c, monkeypatch):
     assert_same(found[::2], expected[::2])
     assert_same(found[1, 0], expected[1, 0])
     assert np.isnan(found[1, 1]).all()
+    apsides = flow.apsides(np.array([[1.0, 0.5, 1e-9, 0.0, 0.0, 0.0]]), 3.0)
+    np.testing.assert_allclose(apsides.distances, [[8 / 7]])
+    assert list(apsides.outcomes) == [Outcome.HIT_A_CENTRE]
 
 
 def test_a_wrapper_round_a_potential_with_no_c_code():
