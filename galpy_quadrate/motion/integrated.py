@@ -22,7 +22,7 @@ from .jacobians import by_differences
 
 __all__ = ["IntegratedFlow"]
 
-# The tolerance of a step; benchmarks/integration.py measures what each one gives.
+# The tolerance of a step; benchmarks/precision.py measures what each one gives.
 _TOLERANCES = {Precision.PARTICLES: 1e-5, Precision.CATALOGUE: 1e-8, Precision.DIFFERENCES: 3e-11}
 # Enough orbits to keep the lanes full, unless their states would leave the cache.
 _ORBITS_AT_ONCE, _POINTS_AT_ONCE = 512, 2**16

@@ -34,7 +34,9 @@ def cylindrical_jacobians(jacobians: Array, first: Array, later: Array) -> Array
         [zero, sin, cos, zero, zero, vR * cos - vT * sin],
         [zero, zero, zero, zero, one, zero],
     ]
-    x, y, z, vx, vy, vz = np.moveaxis(jacobians @ np.moveaxis(into, (0, 1), (-2, -1)), -2, 0)
+    x, y, z, vx, vy, vz = np.moveaxis(
+        jacobians @ np.moveaxis(np.array(into), (0, 1), (-2, -1)), -2, 0
+    )
     R, vR, vT, _, _, phi = np.moveaxis(later, -1, 0)[..., None]
     cos, sin = np.cos(phi), np.sin(phi)
     turn = (y * cos - x * sin) / R

@@ -69,7 +69,8 @@ _SAFETY, _GROWTH, _TREND = 0.8, (0.2, 3.0), (0.4, 1.3)
 # No step covers more than this share of the way to a centre, so that none leaps over one unseen.
 _APPROACH = 0.7
 # Restoring the energy changes the speed by dE / v^2, which has no bound where an orbit comes to
-# rest. This share of |x . a| is added to v^2; benchmarks/projection.py compares other values.
+# rest. This share of |x . a| is added to v^2. In benchmarks/projection.py the errors are least,
+# and alike, from 0.03 to 0.3.
 _SOFTENING = 0.03
 
 _LAST_STAGE = (STAGES - 1) * STAGE_FIELDS
