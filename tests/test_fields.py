@@ -7,7 +7,7 @@ from galpy.orbit import Orbit
 from scipy.interpolate import interp1d
 
 from galpy_quadrate import with_lmc, with_satellites
-from galpy_quadrate._galpy.fields import field_of, require_span, sphere_of
+from galpy_quadrate._galpy.fields import field_of, require_span
 from galpy_quadrate._galpy.satellites import MovingSphere
 from galpy_quadrate.core.field.paths import Path
 
@@ -83,7 +83,6 @@ def test_a_field_has_galpys_force(name):
     force, rng = FORCES[name](), np.random.default_rng(3)
     source = field_of(force)
     moving = source.moving(-45.0, 0.0)
-    assert len(source.names) == len(moving.spheres)
     for t in (0.0, -45.0, *rng.uniform(-45, -3, 6)):
         x = rng.normal(0, 3, 3)
         found = acceleration(moving, t, x) + galpys(source.host.pot, t, x)
@@ -113,7 +112,6 @@ def test_a_sphere_on_our_path_is_the_same_for_galpys_c_code():
     for star, term in zip(stars, (by_hand, ours), strict=True):
         star.integrate(TIMES, MW + term, method="dop853_c")
     assert abs(stars[0].getOrbit() - stars[1].getOrbit()).max() < 1e-6
-    assert "not spherical" in sphere_of(MW[1], path)
 
 
 class Altered(gp.MovingObjectPotential):

@@ -7,9 +7,7 @@ from MovingObjectPotential and NonInertialFrameForce.
 
 import math
 import weakref
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from functools import partial
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,38 +15,27 @@ from galpy import potential as gp
 from scipy.interpolate import CubicSpline
 
 from ..core.field.moving import Moving, Sphere, SphereProfile
-from ..core.field.paths import Path, RoughPathError
+from ..core.field.paths import Path
 from ..core.field.table import MeridionalTable
 from ..core.jit import Array
 from .description import Description, examine
-from .evaluation import quietly
 from .potentials import as_potential, name_of, summed, terms, wrapped
-from .satellites import MovingSphere, Reflex, Satellite, in_words, profile_of
+from .satellite_system import in_words, profile_of
+from .satellites import MovingSphere, Reflex, Satellite
+from .time_functions import Span, amplitude_function, as_path, sum_of
 from .units import Scales
 
-__all__ = ["FieldSource", "field_of", "require_span", "satellite_names", "span_of", "sphere_of"]
+__all__ = ["FieldSource", "field_of", "require_span", "satellite_names", "span_of"]
 
-Span = tuple[float, float]
 Term = tuple[float, Any]
 
 _MOVING_OBJECTS = (gp.MovingObjectPotential, MovingSphere, Satellite)
 _FRAMES = (gp.NonInertialFrameForce, Reflex)
-_AMPLITUDE_WRAPPERS = {
-    gp.DehnenSmoothWrapperPotential: "_smooth",
-    gp.GaussianAmplitudeWrapperPotential: "_smooth",
-    gp.TimeDependentAmplitudeWrapperPotential: "_A",
-}
-# A user's function of time is followed to the first of these shares of its size that it allows.
-_TOLERANCES = (3e-8, 1e-6, 3e-5)
-# These panels sample it as finely as galpy's C code does, and it is refined from there.
-_FIRST_PANELS, _MOST_PANELS = 256, 30_000
-# Spans are widened to this many natural units, about 1 Gyr, times a power of two, to be reused.
-_LEAST_DURATION = 32.0
 # An orbit's end may miss a time that is meant to be the same by a rounding.
 _SLACK = 1e-10
 
-# What has been made from a galpy object, for as long as that object lives.
-_made: "weakref.WeakKeyDictionary[Any, dict[Any, Any]]" = weakref.WeakKeyDictionary()
+# For each MovingObjectPotential, for as long as it lives: its orbit's states, and their path.
+_splines: "weakref.WeakKeyDictionary[Any, tuple[Array, Path]]" = weakref.WeakKeyDictionary()
 
 
 class _NoField(Exception):
@@ -71,8 +58,8 @@ class FieldSource:
     ----------
     host : Description
         The part that is static.
-    names : tuple of str
-        Those of the moving objects, in the order of the sum and of `Moving.spheres`.
+    moves : bool
+        Whether there is any other part. Its spheres are in the order of the sum.
     span : tuple of float
         The times that it may be asked for.
     """
@@ -85,8 +72,7 @@ class FieldSource:
             raise _NoField("The frame of its NonInertialFrameForce rotates.")
         self.host = _host(static)
         self._bodies = [_body(*pair) for pair in objects]
-        self.names, self.span = _names(pairs), _span(pairs)
-        self.moves = len(static) < len(pairs)
+        self.moves, self.span = len(static) < len(pairs), _span(pairs)
 
     @property
     def table(self) -> MeridionalTable:
@@ -104,14 +90,14 @@ class FieldSource:
                 pulling += bodies
         for body in self._bodies:
             pulls = any(body is other for other in pulling)
-            growth = body.wrapper and _followed(body.wrapper, wanted, self.span)
+            growth = body.wrapper and as_path(body.wrapper, wanted, self.span)
             spheres.append(Sphere(_path(body.pot, wanted), body.profile, pulls, growth))
         paths = [
-            (amplitude * frame._amp, _followed(frame, wanted, self.span))
+            (amplitude * frame._amp, as_path(frame, wanted, self.span))
             for amplitude, frame in frames
             if frame._lin_acc
         ]
-        return Moving(spheres, _sum_of(paths) if paths else None)
+        return Moving(spheres, sum_of(paths) if paths else None)
 
     def _cause_of(self, amplitude: float, frame: Any, taken: list[_Body]) -> list[_Body]:
         """The satellites whose pull on the centre is exactly this frame's acceleration, or none."""
@@ -137,16 +123,6 @@ def field_of(force: Any) -> FieldSource | str:
     return "It is the planar view of a moving force." if planar and source.moves else source
 
 
-def sphere_of(pot: Any, path: Path) -> Sphere | str:
-    """A galpy potential on a path, as a sphere that the frame does not fall towards; or why not."""
-    try:
-        body = _body(1.0, MovingSphere(as_potential(pot), path))
-    except _NoField as reason:
-        return str(reason)
-    growth = body.wrapper and _followed(body.wrapper, path.span, path.span)
-    return Sphere(path, body.profile, False, growth)
-
-
 def span_of(force: Any) -> Span:
     """The times over which the orbits of all the moving objects in any force are given."""
     return _span(_terms(force))
@@ -159,13 +135,16 @@ def require_span(force: Any, earliest: float, latest: float) -> None:
 
 def satellite_names(force: Any) -> tuple[str, ...]:
     """Those of the moving objects in the sum, in its order."""
-    return _names(_terms(force))
+    names: list[str] = []
+    for pot in (pot for _, pot in _terms(force) if isinstance(pot, gp.MovingObjectPotential)):
+        given = pot.name if isinstance(pot, Satellite) else getattr(pot._orb, "_name", None)
+        name = "" if given is None else str(np.ravel(given)[0])
+        names.append(name if name and name not in names else f"satellite {len(names) + 1}")
+    return tuple(names)
 
 
 def _terms(force: Any) -> list[Term]:
-    if isinstance(force, Description):
-        return terms(force.pot)
-    return terms(as_potential(force))
+    return terms(force.pot if isinstance(force, Description) else as_potential(force))
 
 
 def _is(pot: Any, kinds: tuple[type, ...]) -> bool:
@@ -184,10 +163,8 @@ def _host(pairs: list[Term]) -> Description:
     try:
         host = examine(summed(pairs))
     except ValueError as error:
-        culprits, changes, _ = str(error).partition(" is time-dependent")
-        if not changes:
-            raise
-        raise _NoField(f"{culprits} changes with time.") from None
+        cause = str(error).partition(", ")[0].replace("is time-dependent", "changes with time")
+        raise _NoField(f"{cause.rstrip('.')}.") from None
     for parts, fault in ((host.barred, "axisymmetric"), (host.lopsided, "symmetric about z = 0")):
         if parts:
             raise _NoField(f"{' and '.join(dict.fromkeys(p.name for p in parts))} is not {fault}.")
@@ -201,7 +178,7 @@ def _body(amplitude: float, pot: Any) -> _Body:
             raise _NoField("A MovingObjectPotential does not hold one orbit, with an azimuth.")
     inside, wrapper, factor = pot._pot, None, amplitude * pot._amp
     (held, term), *others = terms(inside)
-    if not others and _wrapped_function(term):
+    if not others and amplitude_function(term):
         inside, wrapper, factor = term._pot, term, factor * held * term._amp
     profile = profile_of(inside)
     if isinstance(profile, str):
@@ -209,29 +186,11 @@ def _body(amplitude: float, pot: Any) -> _Body:
     return _Body(pot, amplitude * pot._amp, profile.scaled(factor), wrapper)
 
 
-def _wrapped_function(pot: Any) -> Any:
-    """The function of time by which one of galpy's wrappers multiplies, or None."""
-    for kind, name in _AMPLITUDE_WRAPPERS.items():
-        # galpy makes a new subclass for each wrapper, and names it after its parent.
-        if isinstance(pot, kind) and type(pot).__name__ == f"_{kind.__name__}":
-            return getattr(pot, name)
-    return None
-
-
 def _moving_objects(pot: Any) -> Iterator[Any]:
     if isinstance(pot, gp.MovingObjectPotential):
         yield pot
     for inner in wrapped(pot):
         yield from _moving_objects(inner)
-
-
-def _names(pairs: list[Term]) -> tuple[str, ...]:
-    names: list[str] = []
-    for pot in (pot for _, pot in pairs if isinstance(pot, gp.MovingObjectPotential)):
-        given = pot.name if isinstance(pot, Satellite) else getattr(pot._orb, "_name", None)
-        name = "" if given is None else str(np.ravel(given)[0])
-        names.append(name if name and name not in names else f"satellite {len(names) + 1}")
-    return tuple(names)
 
 
 def _own_span(pot: Any) -> Span:
@@ -271,11 +230,10 @@ def _path(pot: Any, wanted: Span) -> Path:
         return pot._system.moving(*wanted).spheres[pot._index].path
     if isinstance(pot, MovingSphere):
         return pot.path
-    orbit, made = pot._orb, _made.setdefault(pot, {})
     # Integrating an Orbit again gives it a new array of states.
-    if made.get("states") is not orbit.orbit:
-        made.update(path=_through_samples(orbit), states=orbit.orbit)
-    return made["path"]
+    if pot not in _splines or _splines[pot][0] is not pot._orb.orbit:
+        _splines[pot] = pot._orb.orbit, _through_samples(pot._orb)
+    return _splines[pot][1]
 
 
 def _through_samples(orbit: Any) -> Path:
@@ -291,77 +249,3 @@ def _through_samples(orbit: Any) -> Path:
     z = states[:, 3] if orbit.dim() == 3 else 0 * R
     spline = CubicSpline(times, np.c_[R * np.cos(phi), R * np.sin(phi), z], bc_type="natural")
     return Path.through(times, spline(Path.nodes(times[:-1], times[1:])))
-
-
-def _followed(owner: Any, wanted: Span, limits: Span) -> Path:
-    """The function of time in a frame or a wrapper, as a path over at least the times wanted."""
-    if isinstance(owner, gp.NonInertialFrameForce):
-        function = partial(_sampled, owner._a0)
-    else:
-        function = partial(_sampled, [_wrapped_function(owner)])
-    wider = max(-_widened(-wanted[0]), limits[0]), min(_widened(wanted[1]), limits[1])
-    # A function may well be defined only over the times that its author meant to use.
-    with suppress(Exception):
-        return _fitted(owner, function, wider)
-    try:
-        return _fitted(owner, function, wanted)
-    except (ValueError, ArithmeticError, LookupError) as error:
-        raise ValueError(
-            f"The function of time in {name_of(owner)} cannot be used over "
-            f"{in_words(wanted, Scales.of(owner))}: {error}. Make it finite and smooth there, or "
-            "ask for less time."
-        ) from error
-
-
-def _widened(duration: float) -> float:
-    doublings = math.ceil(math.log2(max(duration / _LEAST_DURATION, 1.0)))
-    return _LEAST_DURATION * 2**doublings if duration > 0 else 0.0
-
-
-def _fitted(owner: Any, function: Callable[[Array], Array], span: Span) -> Path:
-    made = _made.setdefault(owner, {})
-    probes = span[0] + (span[1] - span[0]) * np.array([0.0, 0.13, 0.47, 0.71, 0.94, 1.0])
-    # The function may read something that has changed since it was last followed.
-    seen = function(np.clip(probes, *span))
-    if span in made and np.array_equal(made[span][0], seen):
-        return made[span][1]
-    size = np.abs(function(np.linspace(*span, 64))).max()
-    fit = partial(Path.fit, function, *span, panels=_FIRST_PANELS, most=_MOST_PANELS)
-    for tolerance in _TOLERANCES:
-        try:
-            path = fit(tolerance * size, relative=tolerance)
-            break
-        except RoughPathError:
-            if tolerance == _TOLERANCES[-1]:
-                raise
-    if len(made) >= 8:
-        made.clear()
-    made[span] = seen, path
-    return path
-
-
-def _sampled(functions: Sequence[Callable[[Any], Any]], times: Array) -> Array:
-    """A column for each function, which may or may not take arrays."""
-    values = np.empty((len(times), len(functions)))
-    with quietly():
-        for column, function in zip(values.T, functions, strict=True):
-            try:
-                column[:] = function(times.copy())
-                if np.allclose(column[-1], function(float(times[-1])), rtol=1e-9, atol=0):
-                    continue
-            except Exception:  # it takes only scalars, or fails again below
-                pass
-            column[:] = [np.asarray(function(t)).item() for t in times.tolist()]
-    return values
-
-
-def _sum_of(paths: list[tuple[float, Path]]) -> Path:
-    """The sum of some paths, each with a factor, over the times that they share."""
-    (factor, path), *others = paths
-    if not others:
-        return path if factor == 1 else Path(path.knots, factor * path.coefficients)
-    knots = np.unique(np.concatenate([path.knots for _, path in paths]))
-    for _, path in paths:
-        knots = knots[(knots >= path.span[0]) & (knots <= path.span[1])]
-    times = Path.nodes(knots[:-1], knots[1:])
-    return Path.through(knots, np.sum([factor * path(times) for factor, path in paths], axis=0))

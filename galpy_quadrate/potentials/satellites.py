@@ -15,7 +15,8 @@ from galpy.util import conversion
 from .._galpy.fields import field_of
 from .._galpy.orbits import COLUMNS, OrbitMetadata, unpack
 from .._galpy.potentials import as_potential, summed, terms
-from .._galpy.satellites import Member, Reflex, Satellite, SatelliteSystem
+from .._galpy.satellite_system import Member, SatelliteSystem
+from .._galpy.satellites import Reflex, Satellite
 from .._galpy.units import Scales
 from .inputs import number
 

@@ -155,6 +155,13 @@ def test_galpys_c_code_gets_the_satellite_at_any_time_or_an_error():
         ends_at(falling, 30.0)
 
 
+def test_the_force_takes_arrays_and_needs_no_velocity():
+    galaxy, t = with_lmc(MW), np.array([0.0, -3.0, 2.0])
+    found = galaxy.zforce(np.full(3, 1e-8), np.zeros(3), phi=np.zeros(3), t=t, use_physical=False)
+    assert abs(found).max() < 1e-9  # the frame falls with the centre
+    assert not galaxy.toPlanar().hasC
+
+
 def test_changing_the_arguments_afterwards_changes_nothing():
     host, pot = gp.NFWPotential(normalize=1.0, a=2.0), CLOUD * 1.0
     galaxy = with_satellites(host, [(LMC, pot)])

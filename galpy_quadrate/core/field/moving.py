@@ -134,9 +134,6 @@ class Moving:
     def __bool__(self) -> bool:
         return bool(self.spheres) or self.frame is not None
 
-    def adding(self, sphere: Sphere) -> "Moving":
-        return Moving((*self.spheres, sphere), self.frame)
-
     @lazy
     def span(self) -> tuple[float, float]:
         """The earliest and the latest time at which all of it is known."""
