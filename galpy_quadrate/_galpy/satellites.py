@@ -23,6 +23,7 @@ __all__ = ["MovingSphere", "Reflex", "Satellite"]
 
 # galpy's C code joins samples of a path by cubics. It gets enough to be within this share of r.
 _SPLINE_TOLERANCE, _MOST_SAMPLES_PER_PANEL = 5e-9, 64
+_LEAST_RANGE = 1e-6
 
 
 class _Centre:
@@ -185,6 +186,9 @@ class Reflex(gp.NonInertialFrameForce):
     extends the satellites' paths, or raises if they end, so this term stands before them in a sum.
     """
 
+    # galpy would keep its samples here, and then not show `_component` its times.
+    _cinterp_table_cache = property(lambda self: None, lambda self, samples: None)
+
     def __init__(self, system: SatelliteSystem) -> None:
         self._system = system
         self._last: tuple[Any, Array] = (None, np.empty(3))
@@ -215,4 +219,7 @@ class Reflex(gp.NonInertialFrameForce):
         return np.array([-a + np.zeros(np.shape(R + z)) for a in self.acceleration(t)])
 
     def _component(self, axis: int, t: Any) -> Array:
+        if np.shape(t) == (self._cinterp_n,) and 0 <= t[-1] - t[0] < _LEAST_RANGE:
+            # This is galpy's grid for a spline. GSL would end the process if its times were equal.
+            t[:] = t[0] + np.linspace(0.0, _LEAST_RANGE, len(t))
         return self.acceleration(t)[axis]

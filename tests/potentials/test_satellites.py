@@ -127,7 +127,7 @@ def test_results_do_not_depend_on_what_was_asked_before():
 def ends_at(force, end, method="dop853_c"):
     star = Orbit(STAR)
     star.integrate(np.linspace(0, end, 11), force, method=method)
-    return cartesian(star, end)
+    return cartesian(Orbit(star.getOrbit()[-1]))
 
 
 def test_galpy_takes_it_in_c_and_in_python_copied_and_added_to():
@@ -153,6 +153,12 @@ def test_galpys_c_code_gets_the_satellite_at_any_time_or_an_error():
     assert np.isfinite(ends_at(falling, 3.0)).all()
     with pytest.raises(ValueError, match=r"cannot be followed beyond t = 6.5.*hit that centre"):
         ends_at(falling, 30.0)
+
+
+def test_an_integration_of_no_length_does_not_end_the_process():
+    galaxy = with_lmc(MW)
+    for _ in range(2):
+        assert abs(ends_at(galaxy, 0.0) - cartesian(Orbit(STAR))).max() < 1e-12
 
 
 def test_the_force_takes_arrays_and_needs_no_velocity():
