@@ -4,6 +4,7 @@ import mpmath as mp
 import numpy as np
 from galpy import potential as gp
 from galpy.orbit import Orbit
+from scipy.integrate import solve_ivp
 
 ISO = gp.IsochronePotential(normalize=1.0, b=1.2)
 NFW = gp.NFWPotential(normalize=1.0, a=2.0)
@@ -16,6 +17,31 @@ def integrate(states, times, pot, tolerance=1e-14):
     options = {"rtol": tolerance, "atol": tolerance, "progressbar": False, "numcores": 1}
     orbit.integrate(np.asarray(times, float), pot, method="dop853_c", **options)
     return orbit.getOrbit()
+
+
+def bouncing(forces, state, times):
+    """SciPy's integrator, restarted at z = 0, where the `forces` at (R, z > 0) may jump."""
+
+    def rates(_, y):
+        outward, upward = forces(y[0], max(abs(y[3]), 1e-12 * y[0]))
+        return y[1], outward + y[2] ** 2 / y[0], -y[1] * y[2] / y[0], y[4], upward, y[2] / y[0]
+
+    def height(_, y):
+        return y[3]
+
+    height.terminal, height.direction = True, -1
+    side = np.sign(state[3] or state[4])
+    y, now, track = np.multiply(state, [1, 1, 1, side, side, 1]), times[0], []
+    small = 1e-11 * np.abs([y[0], y[2], y[2], y[3] + y[0] * (y[4] / y[2]) ** 2, y[4], 1.0])
+    while len(track) < len(times):
+        wanted = times[len(track) :]
+        arc = solve_ivp(
+            rates, (now, times[-1]), y, "DOP853", wanted, events=height, rtol=1e-10, atol=small
+        )
+        track.extend(np.reshape(arc.y, (6, -1)).T * [1, 1, 1, side, side, 1])
+        if arc.status == 1:
+            now, y, side = arc.t_events[0][0], arc.y_events[0][0] * [1, 1, 1, 0, -1, 1], -side
+    return np.array(track)
 
 
 def cartesian(states):

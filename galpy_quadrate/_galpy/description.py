@@ -192,6 +192,12 @@ class Description:
         return (examine(summed(rest)), reduce(add, polar)) if polar else None
 
     def _require_conservative(self) -> None:
+        # galpy counts every moving frame as dissipative, so these are named first.
+        _refuse(
+            [part for part in self.parts if symmetry.is_satellite_term(part)],
+            "is time-dependent, so orbits in it have no fixed formula. Use the static part "
+            "(`galaxy.host` of with_lmc), or Orbit.integrate.",
+        )
         for part in self.parts:
             if getattr(part.pot, "isDissipative", False):
                 raise ValueError(
@@ -267,10 +273,6 @@ class Description:
     def forces(self, R: Any, z: Any) -> tuple[Array, Array]:
         """-dPhi/dR and -dPhi/dz."""
         return self.evaluate("R", R, z), self.evaluate("z", R, z)
-
-    @property
-    def flattened_forces(self) -> Any:
-        return self.table
 
     def circular_speed2(self, r: Array) -> Array:
         """r dPhi/dr in the midplane, on a flat array."""

@@ -22,6 +22,7 @@ __all__ = [
     "is_axisymmetric_in_midplane",
     "is_mirror_symmetric",
     "is_plain_sphere",
+    "is_satellite_term",
     "is_spherical",
     "is_static",
     "looks_spherical",
@@ -85,6 +86,13 @@ def is_static(part: Part) -> bool:
         return False
     times = _FEW_TIMES if slow else (*_MANY_TIMES, *_own_times(held))
     return not any((abs(forces(t) - now) > 1e-9 * abs(now).max(axis=0)).any() for t in times)
+
+
+def is_satellite_term(part: Part) -> bool:
+    """Whether it is a moving body, or the fall of the frame towards one."""
+    if isinstance(part.pot, gp.NonInertialFrameForce):
+        return bool(part.pot.isConservative)
+    return isinstance(part.pot, gp.MovingObjectPotential)
 
 
 def _within(value: Any, depth: int) -> Iterator[Any]:

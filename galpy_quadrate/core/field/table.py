@@ -2,6 +2,8 @@
 
 import math
 import threading
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,8 +46,7 @@ class MeridionalTable:
         Whether the vertical force jumps at z = 0 in any band that has been filled.
     """
 
-    def __init__(self, components: list[tuple[float, Component]], same: Any = None) -> None:
-        components = same._components if same else components
+    def __init__(self, components: list[tuple[float, Component]]) -> None:
         self._components = components
         rough = sorted(set().union(*(component.rough_shells for _, component in components)))
         parts = np.ones(SHELLS, int)
@@ -69,7 +70,7 @@ class MeridionalTable:
 
     def _sum(self, name: str, edges: Array) -> Array:
         """The sum over the components of one of their methods."""
-        return sum(a * getattr(component, name)(edges) for a, component in self._components)
+        return reduce(add, [a * getattr(one, name)(edges) for a, one in self._components])
 
     # Filling it
 

@@ -4,7 +4,9 @@ from ..._galpy.description import Description
 from ...core import Array
 from ...core.blocks import ORBITS_PER_BLOCK
 from ..base import Method, Tori
-from .orbits import MeridionalMotion
+from ..derivatives import Scheme
+from .motion import MeridionalMotion
+from .schemes import difference_schemes
 from .tori import MeridionalTori
 
 __all__ = ["MeridionalMethod"]
@@ -25,7 +27,10 @@ class MeridionalMethod(Method):
         self._tolerance, self._table = tolerance, potential.table
 
     def motion(self, states: Array, apocentres: Array | None = None) -> MeridionalMotion:
-        return MeridionalMotion(self.potential, self._table, self._tolerance, states)
+        return MeridionalMotion(self.potential, self._tolerance, states)
 
     def tori(self, jr: Array, jphi: Array, jz: Array) -> Tori:
         return MeridionalTori(self.potential, self._table, self._tolerance, jr, jphi, jz)
+
+    def schemes(self, for_stream: bool) -> list[Scheme]:
+        return difference_schemes(self._table, self._tolerance, for_stream)
