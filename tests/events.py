@@ -14,7 +14,8 @@ def passages(orbits, force, end, bodies=(), points=20001):
 
     In natural units, back to the time `end`. A body is a function from times to states.
     """
-    times, orbits = np.linspace(0, end, points), orbits()
+    # The times crowd towards today, where the sharpest of the last pericentres are.
+    times, orbits = end * np.linspace(0, 1, points) ** 2, orbits()
     orbits.integrate(times, force, method="dop853_c", rtol=1e-12, atol=1e-12, progressbar=False)
     paths = np.concatenate(cartesian(orbits.getOrbit()), axis=-1)
     found = [[_last(times, path, kind) for path in paths] for kind in (1, -1)]

@@ -147,7 +147,7 @@ def orbit_table(
     found, placed = Report(report.source), columns.pop("placed")
     if no_integrals:
         cause = "the satellites move" if passages.satellites else no_integrals
-        found.notes.append(f"{cause}, so there are no actions, periods or other elements")
+        found.notes.append(f"{cause}; there are no actions, periods or other elements")
     elif (lost := placed & np.isnan(columns["rperi"])).any():
         found.problems.append(f"{listed(names, lost)}: no orbit; it may fall into the centre")
         placed &= ~lost

@@ -10,6 +10,7 @@ from galpy.orbit import Orbit
 from galpy.util.conversion import time_in_Gyr
 
 from galpy_quadrate import orbit_table, read_catalog, sample_orbits, with_lmc, with_satellites
+from galpy_quadrate.tables import TableWarning
 
 GYR = time_in_Gyr(220.0, 8.0)
 HOST = gp.NFWPotential(amp=7.0, a=2.0) + gp.MWPotential2014[1]
@@ -113,6 +114,18 @@ def test_flagged_rows_spoil_no_other(galaxy):
     nearest = galaxy.satellites[0].orbit(times).r(times, quantity=False).min()
     assert table["last_peri"][2].value == pytest.approx(nearest, rel=1e-6)
     assert np.isnan(table["closest_lmc"][2:4]).all()
+
+
+def test_an_orbit_that_hits_a_satellite_is_flagged():
+    point = Orbit([5.0, 0.1, 0.6, 2.0, 0.3, 1.0], ro=8.0, vo=220.0)
+    force = with_satellites(HOST, [(point, gp.KeplerPotential(amp=0.1))], friction=False)
+    o = Orbit(point.vxvv + np.diag([-3, 0, 0, 1e-3, 0, 0])[[3, 0]], ro=8.0, vo=220.0)
+    seen = {"ra": o.ra(), "dec": o.dec(), "dist": o.dist(), "vlos": o.vlos()}
+    seen |= {"pmra": o.pmra(), "pmdec": o.pmdec()}
+    with pytest.warns(TableWarning, match="row 1: followed only part"):
+        table = orbit_table(seen, force, lookback=2)
+    assert (table["flag"] & 4).tolist() == [4, 0]
+    assert np.isnan(table["closest_satellite1"]).tolist() == [True, False]
 
 
 def test_the_sun_apart_from_the_unit_of_length():
