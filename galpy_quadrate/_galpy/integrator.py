@@ -23,11 +23,14 @@ __all__ = ["Integrator"]
 _in_space = import_module("galpy.orbit.integrateFullOrbit")
 _in_plane = import_module("galpy.orbit.integratePlanarOrbit")
 
-# An orbit that stalls may only be a long one, so it is taken again in so many pieces, and those
-# that stall in as many again. One that stalls even then is lost.
+# An orbit that stalls is taken again in so many pieces, and the piece that stalls in as many, which
+# saves its states until then.
 _PIECES, _MOST_SPLITS = 16, 2
 # galpy's least step can cross the jump in the force at a thin sheet only at this tolerance.
 _ACROSS_A_SHEET = 1e-11
+# CPU seconds for one orbit in a few short formulas: so many, and so many more for each time that
+# it could cross its radius. That is some fifty times what it needs. A series is slower by a factor.
+_LEAST_SECONDS, _SECONDS_PER_CROSSING, _COST_OF_A_SERIES = 3.0, 5e-3, 20.0
 _MOST_PYTHON_STEPS = 50_000  # a thousand periods or so
 
 
@@ -72,23 +75,33 @@ class Integrator:
         given = np.array(states[:, COLUMNS[4]] if self._planar else states, order="C")
         call = _in_plane.integratePlanarOrbit_c if self._planar else _in_space.integrateFullOrbit_c
         options = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
-        with Watchdog(given) as watchdog:
+        with Watchdog(given, self._allowance(states, times)) as watchdog:
             try:
                 found, failed = call(self._pot, given, times, "dop853_c", **options)
             except KeyboardInterrupt as interrupt:
-                if not watchdog.stalls:
+                if not watchdog.ended:
                     raise
                 # galpy has finished the other orbits, but raises in place of returning them.
                 held = list(traceback.walk_tb(interrupt.__traceback__))[-1][0].f_locals
-                if "err" not in held or np.count_nonzero(held["err"]) > watchdog.stalls:
+                if "err" not in held or np.count_nonzero(held["err"]) > watchdog.ended:
                     raise
                 found, failed = held["result"], held["err"]
         if self._planar:
             found = np.insert(found, [3, 3], 0.0, axis=2)
         outcomes = np.zeros(len(states), int)
         for i in np.flatnonzero(failed):
-            found[i], outcomes[i] = self._in_pieces(states[i], times[i], tolerance, splits + 1)
+            if not watchdog.overran:
+                found[i], outcomes[i] = self._in_pieces(states[i], times[i], tolerance, splits + 1)
+            else:
+                found[i], outcomes[i] = np.nan, Outcome.TOO_MANY_STEPS
         return found, outcomes
+
+    def _allowance(self, states: Array, times: Array) -> float:
+        R, vR, vT, z, vz, _ = states.T
+        rate = np.sqrt((1 + vR * vR + vT * vT + vz * vz) / (1e-6 + R * R + z * z))
+        crossings = np.max(abs(times[:, -1] - times[:, 0]) * rate)
+        cost = sum(_COST_OF_A_SERIES if part.is_series else 1 / 3 for part in self._parts)
+        return max(cost, 1.0) * (_LEAST_SECONDS + _SECONDS_PER_CROSSING * crossings)
 
     def _in_pieces(
         self, state: Array, times: Array, tolerance: float, splits: int

@@ -1,9 +1,9 @@
-"""Ends an orbit on which galpy's C integrator has stalled.
+"""Ends an orbit on which galpy's C integrator has stalled, or creeps.
 
 galpy's DOP853 has no limit on its steps. Where even its least step fails (at a point mass, at a
 thin sheet, or where the force is not a number) it repeats that step for ever. It does read a flag,
 meant for Ctrl-C, on which it gives up the orbit in hand and goes on to the next. A thread raises
-that flag when one orbit has taken too long.
+that flag when no step succeeds, or when one orbit has taken far too long.
 """
 
 import ctypes
@@ -13,11 +13,13 @@ import time
 from importlib import import_module
 from typing import Self
 
+import numpy as np
+
 from ..core.jit import Array
 
 __all__ = ["Watchdog"]
 
-PATIENCE = 0.5  # seconds of CPU time for one orbit
+PATIENCE = 0.2  # seconds of CPU time for one step
 _POLL = 0.05  # seconds
 
 
@@ -36,8 +38,9 @@ _flag = _interrupt_flag()
 class Watchdog:
     """Stands over one call, which must be made `quietly`, so that there is one at a time.
 
-    galpy overwrites each row of `states` as it starts on that orbit, which shows its progress.
-    `stalls` counts the orbits that were ended. The thread outlasts a call by one poll, since a fit
+    galpy keeps each orbit's latest state in its row of `states`, which shows its progress. One
+    orbit may take `allowance` seconds of CPU time. `ended` counts those that were given up, and
+    `overran` says whether any was still moving. The thread outlasts a call by one poll, since a fit
     makes many short ones.
     """
 
@@ -45,9 +48,11 @@ class Watchdog:
     _running = False
     _lock = threading.Lock()
 
-    def __init__(self, states: Array) -> None:
-        self.stalls, self._states, self._seen = 0, states, states.tobytes()
-        self._since: float | None = None  # until galpy has read the potential, which may be slow
+    def __init__(self, states: Array, allowance: float) -> None:
+        self.ended, self.overran, self._allowance = 0, False, allowance
+        self._states, self._first, self._seen, self._begun = states, states.copy(), states.copy(), 0
+        # The clocks start with the first orbit, since galpy may be slow to read the potential.
+        self._last_step = self._last_start = np.inf
 
     def __enter__(self) -> Self:
         with Watchdog._lock:
@@ -60,14 +65,19 @@ class Watchdog:
     def __exit__(self, *_: object) -> None:
         with Watchdog._lock:
             Watchdog._current = None
-            if self.stalls:
+            if self.ended:
                 _flag.value = 0
 
     def _check(self) -> None:
-        if (seen := self._states.tobytes()) != self._seen:
-            self._seen, self._since = seen, time.process_time()
-        elif self._since is not None and time.process_time() - self._since > PATIENCE:
-            self.stalls, self._since, _flag.value = self.stalls + 1, time.process_time(), 1
+        now, seen = time.process_time(), self._states.copy()
+        if seen.tobytes() != self._seen.tobytes():
+            self._seen, self._last_step = seen, now
+        if (begun := int((seen != self._first).any(axis=1).sum())) > self._begun:
+            self._begun, self._last_start = begun, now
+        overran = now - self._last_start > self._allowance
+        if overran or now - self._last_step > PATIENCE:
+            self.ended, self.overran, _flag.value = self.ended + 1, self.overran or overran, 1
+            self._last_step = self._last_start = now
 
     @classmethod
     def _watch(cls) -> None:

@@ -9,7 +9,7 @@ from galpy import potential as gp
 from galpy.orbit import Orbit
 
 from galpy_quadrate import QuadratedOrbit
-from galpy_quadrate._galpy import watchdog
+from galpy_quadrate._galpy import integrator, watchdog
 from galpy_quadrate.motion.flow import Outcome, Precision
 from galpy_quadrate.motion.select import select_flow
 
@@ -129,6 +129,16 @@ def test_an_orbit_that_stalls_galpy_spoils_no_other(in_c, monkeypatch):
     apsides = flow.apsides(np.array([[1.0, 0.5, 1e-9, 0.0, 0.0, 0.0]]), 3.0)
     np.testing.assert_allclose(apsides.distances, [[8 / 7]])
     assert list(apsides.outcomes) == [Outcome.HIT_A_CENTRE]
+
+
+def test_an_orbit_that_creeps_in_galpy_is_given_up(monkeypatch):
+    """It crosses a thin sheet some million times."""
+    monkeypatch.setattr(integrator, "_LEAST_SECONDS", 0.05)
+    flow = select_flow(HALO + gp.KuzminDiskPotential(a=0.5), method="integrate")
+    states = np.array([[1.0, 0.1, 1.0, 0.0, 1e-6, 0.0], STATES[0]])
+    found, outcomes = flow.follow(states, np.full((2, 1), 5.0))
+    assert list(outcomes) == [Outcome.TOO_MANY_STEPS, Outcome.FINISHED]
+    assert list(np.isnan(found).all(axis=(1, 2))) == [True, False]
 
 
 def test_a_wrapper_round_a_potential_with_no_c_code():

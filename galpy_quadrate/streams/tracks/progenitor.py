@@ -79,15 +79,13 @@ class Progenitor:
     ) -> Callable[[Array], Array]:
         if satellite is not None:
             return lambda times: _states_of(flow, satellite, times)
-        path = flow.path(state)
 
         def orbit(times: Array) -> Array:
-            if np.isnan(states := path(times)).any():
-                outcome = Outcome(flow.follow(state[None], times.min()[None, None]).outcomes[0])
+            (states,), (outcome,) = flow.follow(state[None], times[None])
+            if outcome != Outcome.FINISHED:
                 raise ValueError(
                     f"the {name}'s orbit cannot be followed back for tdisrupt: it "
-                    f"{(outcome or Outcome.TOO_MANY_STEPS).message}. Check its state, or shorten "
-                    "tdisrupt"
+                    f"{Outcome(outcome).message}"
                 )
             return np.ascontiguousarray(states)
 
