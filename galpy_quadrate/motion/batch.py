@@ -59,6 +59,13 @@ class Orbits(ABC):
     def states_at(self, times: Array) -> Array:
         """(size, nt, phasedim), for `times` of shape (size, nt) or (1, nt)."""
 
+    def jacobians_at(self, flow: Flow, times: Array) -> Array:
+        """(size, nt, phasedim, phasedim): the derivatives of the states in `flow` at `times`."""
+        times, _ = np.broadcast_to(times, (self.size, times.shape[1])), self.states
+        with np.errstate(all="ignore"):
+            found = flow.jacobians(self._in_full(slice(None)), times)
+        return self._as_given(self._as_given(found).swapaxes(2, 3)).swapaxes(2, 3)
+
     def momenta(self) -> Array:
         """(4, size): the angular momentum vector, and its length."""
         out, _ = allocate(4, self.size), self.states

@@ -21,6 +21,7 @@ from ..core.integrate.outcomes import Outcome
 from ..core.jit import Array
 from ..core.lazy import lazy
 from .apsides import search_apsides, separation
+from .jacobians import by_differences
 
 __all__ = ["Approach", "Apsides", "Flow", "Followed", "Outcome", "Precision"]
 
@@ -97,6 +98,13 @@ class Flow(ABC):
         The times may be in any order and on either side of the start. One that is NaN gives NaN,
         and leaves the outcome as it is.
         """
+
+    def jacobians(self, states: Array, times: Array, start: Array | float = 0.0) -> Array:
+        """(n, nt, 6, 6): the derivatives of what `follow` gives with respect to `states`.
+
+        Rows are the later coordinates. Differences are taken, so the flow's precision matters.
+        """
+        return by_differences(self.follow, states, times, start)
 
     def path(self, state: Array) -> Callable[[Array], Array]:
         """The (nt, 6) states of the orbit that has `state` today, as a function of (nt,) times."""

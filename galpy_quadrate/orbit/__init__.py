@@ -17,6 +17,7 @@ from ..motion.base import Motion
 from ..motion.batch import Batch, Orbits, Trajectories
 from ..motion.central import central_of
 from ..motion.closed_form import explain_unsolved
+from ..motion.flow import Precision
 from ..motion.select import (
     TOLERANCE,
     checked_tolerance,
@@ -849,6 +850,39 @@ class QuadratedOrbit(Transformable):
         """
         times, axis = self._points(t, "time", "t")
         return self._orbits.states_at(times).reshape(*self.shape, *axis, self._orbits.phasedim)
+
+    def jacobian(self, t: Any) -> Array:
+        """The derivatives of the state at any time with respect to the given state.
+
+        This is what galpy's ``integrate_dxdv`` gives for six deviations of unit size. It is that of
+        the true orbit, whatever the `method` and the `tolerance` are.
+
+        Parameters
+        ----------
+        t : float, array or Quantity
+            Times from the given state: a scalar, ``(nt,)`` or ``shape + (nt,)``. Plain numbers are
+            natural units.
+
+        Returns
+        -------
+        ndarray
+            ``shape + (nt, phasedim, phasedim)``, with no nt for a scalar time. Rows are the
+            coordinates at `t` and columns those given, both in galpy's order (R, vR, vT, z, vz,
+            phi) and always in natural units. On the axis, R = 0, there may be none: that is NaN.
+
+        Examples
+        --------
+        >>> from galpy.orbit import Orbit
+        >>> from galpy.potential import KeplerPotential
+        >>> from galpy_quadrate import QuadratedOrbit
+        >>> q = QuadratedOrbit(Orbit([1.0, 0.0, 1.0, 0.0, 0.0, 0.0]), KeplerPotential())
+        >>> q.jacobian(q.Tr())[5, 2]  # a faster star falls behind, by 6 pi in each turn
+        -18.8496
+        """
+        times, axis = self._points(t, "time", "t")
+        size = self._orbits.phasedim
+        flow = select_flow(self._potential, Precision.DIFFERENCES, planar=size < 5)
+        return self._orbits.jacobians_at(flow, times).reshape(*self.shape, *axis, size, size)
 
     def __call__(self, t: Any = 0.0) -> Any:
         """The states at any time, as a galpy Orbit.

@@ -5,7 +5,7 @@ import pytest
 from galpy import potential as gp
 from galpy.orbit import Orbit
 
-from galpy_quadrate import with_lmc
+from galpy_quadrate import QuadratedOrbit, with_lmc
 from galpy_quadrate._galpy.description import Description
 from galpy_quadrate.motion.flow import Precision
 from galpy_quadrate.motion.integrated import IntegratedFlow
@@ -97,3 +97,23 @@ def test_differences_agree_with_the_variational_equations():
     times = np.tile([-20.0, 7.0], (4, 1))
     found = by_differences(flow.follow, STATES, times, 1.0)
     assert miss(found, flow.jacobians(STATES, times, 1.0)).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    "force",
+    [gp.NFWPotential(normalize=1.0, a=2.0), HOST, gp.LogarithmicHaloPotential(normalize=1, b=0.9)],
+    ids=["by formula", "by our integrator", "by galpy's"],
+)
+def test_an_orbit_offers_them_in_any_force(force):
+    q = QuadratedOrbit(Orbit(STATES.reshape(2, 2, 6)), force)
+    found = q.jacobian([-12.0, 5.0])
+    true = [[by_dxdv(force, state, 0.0, t) for t in (-12.0, 5.0)] for state in STATES]
+    assert miss(found, np.reshape(true, (2, 2, 2, 6, 6))).max() < 1e-4
+    assert q[0, 1].jacobian(5.0) == pytest.approx(found[0, 1, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("columns", [[0, 1, 2], [0, 1, 2, 5], [0, 1, 2, 3, 4]])
+def test_orbits_of_fewer_dimensions_have_their_part_of_them(columns):
+    state = STATES[0] * np.isin(range(6), columns)
+    found = QuadratedOrbit(Orbit(state[columns]), HOST).jacobian(8.0)
+    assert miss(found, by_dxdv(HOST, state, 0.0, 8.0)[np.ix_(columns, columns)]) < 1e-4
