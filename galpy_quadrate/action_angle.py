@@ -21,9 +21,10 @@ from .core.blocks import allocate, run_blocks
 from .core.jit import Array
 from .motion.base import Method
 from .motion.batch import Broadcast, Quantities, find_on_tori, find_per_orbit
-from .motion.derivatives import LocalMap, linearize, linearize_on_tori, symmetric
+from .motion.derivatives import linearize, symmetric
 from .motion.select import TOLERANCE, checked_tolerance, select_flow, select_method
-from .motion.stream_map import for_stream, stream_values
+from .motion.stream_map import stream_values
+from .motion.torus_derivatives import derivatives_on_tori, hessians_of_tori
 
 __all__ = ["actionAngleQuadrate", "actionAngleQuadrateInverse"]
 
@@ -46,7 +47,7 @@ _IGNORED_KEYWORDS |= {"delta", "order", "u0", "useu0", "maxn", "dJ"}
 _ACTIONS_ANGLES = (*_ACTIONS.values(), *_ANGLES.values())
 # actionAngleTorus's flags: the fit met its goal, missed it, or failed.
 _MET, _MISSED, _FAILED = 0, -3, -4
-_ANY_ANGLES = (2.0, 0.0, 1.0)  # at which a torus's Hessian is measured
+_ROUGH = 0.01  # the relative error of derivatives that have missed the goal
 _JACOBIANS_AT_ONCE = 512
 
 
@@ -495,31 +496,25 @@ class actionAngleQuadrateInverse(InverseHooks, actionAngleInverse):
         """What `xvJacobianFreqs` returns. With no angles, only that of the torus is of use."""
         if in_stream := called_by_streamdf():
             options = options | {"use_physical": False}
-        scales, method = _scales(self, options), _method(self)
-        tori, points = _tori_and_points(actions, angles or _ANY_ANGLES, scales)
-        wanted = _rows(points, slice(None))
-        # The quickest guess will do, as Newton's method follows.
-        guesses = find_on_tori(_method(self, tolerance=np.inf), tori, points, False)
+        scales, methods = _scales(self, options), (_method(self), _method(self, tolerance=np.inf))
+        tori, points = _tori_and_points(actions, angles or (0.0, 0.0, 0.0), scales)
+        given = _rows(tori, slice(None), 3).reshape(*tori.shape, 3)
         with np.errstate(all="ignore"):
-            local = linearize_on_tori(method, np.reshape(guesses, (6, -1)).T, wanted, in_stream)
-        local = for_stream(method, local) if in_stream else local
-
-        known, jacobian = np.isfinite(local.error), np.full(local.jacobian.shape, np.nan)
-        jacobian[known] = np.linalg.inv(local.jacobian[known])
-        jacobian *= _matrix_units(_STATE.values(), _ACTIONS_ANGLES, scales, options)
-        states = local.states * _matrix_units(_STATE.values(), ["ratio"], scales, options).T
+            if angles is None:
+                found = hessians_of_tori(*methods, given, in_stream)
+            else:
+                where = _rows(points, slice(None))[:, 3:].reshape(*points.shape, 3)
+                found = derivatives_on_tori(*methods, given, where, in_stream)
 
         shape = tori.shape if any(np.ndim(action) for action in actions) else ()
-        best, worst = _by_torus(local, tori, points)
-        hessian = best.hessian if nosym else symmetric(best.hessian)
-        hessian = hessian * _matrix_units(_FREQUENCIES, _ACTIONS.values(), scales, options)
-        frequencies = [row.reshape(shape) for row in best.values[:, 3:6].T]
+        hessian = (found.hessian if nosym else symmetric(found.hessian)).reshape(*shape, 3, 3)
+        frequencies = [found.frequencies[..., i].reshape(shape) for i in range(3)]
         return (
-            states.reshape(*points.shape, 6),
-            jacobian.reshape(*points.shape, 6, 6),
-            hessian.reshape(*shape, 3, 3),
+            found.states * _matrix_units(_STATE.values(), ["ratio"], scales, options)[:, 0],
+            found.jacobian * _matrix_units(_STATE.values(), _ACTIONS_ANGLES, scales, options),
+            hessian * _matrix_units(_FREQUENCIES, _ACTIONS.values(), scales, options),
             *_express(frequencies, _FREQUENCIES, scales, options),
-            _flag(worst.reshape(shape), worst.reshape(shape) > 0.01),
+            _flag(error := found.error.reshape(shape), error > _ROUGH),
         )
 
 
@@ -533,10 +528,10 @@ def _require_phi(args: Sequence[Any]) -> None:
         raise ValueError("The angles need phi. Give (R, vR, vT, z, vz, phi).")
 
 
-def _rows(inputs: Broadcast, rows: slice) -> Array:
-    """Six columns as one array, in natural units."""
+def _rows(inputs: Broadcast, rows: slice, columns: int = 6) -> Array:
+    """The columns as one array, in natural units."""
     count = len(range(inputs.size)[rows])
-    return np.stack([np.broadcast_to(inputs.block(i, rows), count) for i in range(6)], axis=1)
+    return np.stack([np.broadcast_to(inputs.block(i, rows), count) for i in range(columns)], axis=1)
 
 
 def _tori_and_points(
@@ -547,15 +542,6 @@ def _tori_and_points(
     if tori.size == 1 and min(tori.block(0, slice(1))[0], tori.block(2, slice(1))[0]) < 0:
         raise ValueError("jr and jz cannot be negative. The sense of rotation goes in jphi.")
     return tori, points
-
-
-def _by_torus(local: LocalMap, tori: Broadcast, points: Broadcast) -> tuple[LocalMap, Array]:
-    """The map at each torus's most accurate point, and the error at its least accurate."""
-    if not points.size:
-        return LocalMap.unknown(tori.size), np.full(tori.size, np.nan)
-    torus = np.broadcast_to(np.arange(tori.size).reshape(tori.shape), points.shape).ravel()
-    ranked = np.lexsort([local.error, torus]).reshape(tori.size, -1)
-    return local.take(ranked[:, 0]), local.error[ranked[:, -1]]
 
 
 def _flag(values: Any, rough: Any = False) -> Any:

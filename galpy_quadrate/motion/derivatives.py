@@ -16,7 +16,15 @@ from ..core.jit import Array
 from ..numerics.differences import central_differences
 from .base import Method, wrapped
 
-__all__ = ["LocalMap", "Scheme", "linearize", "linearize_on_tori", "symmetric"]
+__all__ = [
+    "LocalMap",
+    "Scheme",
+    "centred",
+    "coordinate_scales",
+    "linearize",
+    "schemes_of",
+    "symmetric",
+]
 
 # Derivatives that are worse than this mean nothing: the orbit is at the edge of a resonance.
 _WORST_ERROR = 0.1
@@ -24,7 +32,6 @@ _WORST_ERROR = 0.1
 _BRACKETS = np.kron([[0.0, 1.0], [-1.0, 0.0]], np.eye(3))
 _ROUNDING = 1e-13  # in an exact method's actions and angles
 _STATES_AT_ONCE = 64
-_MOST_STEPS, _LONGEST_STEP = 6, 0.1  # of Newton's method; the second is relative
 
 
 class Scheme(NamedTuple):
@@ -82,7 +89,7 @@ def linearize(method: Method, states: Array, for_stream: bool = False) -> LocalM
 
     A stream spreads over many tori, so `for_stream` takes a mean over the narrowest resonances.
     """
-    out, schemes = LocalMap.unknown(len(states)), _schemes(method, for_stream)
+    out, schemes = LocalMap.unknown(len(states)), schemes_of(method, for_stream)
 
     def task(rows: slice, _: slice) -> None:
         block, best = np.ascontiguousarray(states[rows]), out.take(rows)
@@ -99,40 +106,8 @@ def linearize(method: Method, states: Array, for_stream: bool = False) -> LocalM
     return out
 
 
-def linearize_on_tori(method: Method, guesses: Array, wanted: Array, for_stream: bool) -> LocalMap:
-    """The local map at (n, 6) actions and angles, by Newton's method from states close to them."""
-    out, todo, states = LocalMap.unknown(len(guesses)), np.arange(len(guesses)), guesses
-    goal = _schemes(method, for_stream)[0].goal
-    for _ in range(_MOST_STEPS):
-        found = linearize(method, states, for_stream)
-        todo, found = todo[known := np.isfinite(found.error)], found.take(known)
-        if not len(todo):
-            break
-        step = np.linalg.solve(found.jacobian, _miss(found.values, wanted[todo])[..., None])[..., 0]
-        size = np.abs(step / _scales(found.states)).max(axis=1)
-        states = found.states + step * np.minimum(_LONGEST_STEP / size, 1.0)[:, None]
-        values, error = found.at(states), found.error + size
-        states[:, 5] = wrapped(states[:, 5])
-        better = error < np.fmin(out.error[todo], _WORST_ERROR)
-        moved = found._replace(states=states, values=values, error=error)
-        out.put(todo[better], moved.take(better))
-        # The derivatives are those of the state before the step, so err by about its size.
-        going = size > np.maximum(found.error, goal)
-        todo, states = todo[going], states[going]
-    return out
-
-
-def _miss(values: Array, wanted: Array) -> Array:
-    """The change in actions and angles that leads straight to those wanted, in Poincare's plane."""
-    miss = wanted - values[:, [0, 1, 2, 6, 7, 8]]
-    miss[:, 3:] = _centred(miss[:, 3:])
-    actions = values[:, [0, 2]]
-    ratio = np.sqrt(wanted[:, [0, 2]] / actions) * np.exp(1j * miss[:, [3, 5]])
-    miss[:, [0, 2]], miss[:, [3, 5]] = 2 * actions * (ratio.real - 1), ratio.imag
-    return miss
-
-
-def _schemes(method: Method, for_stream: bool) -> list[Scheme]:
+def schemes_of(method: Method, for_stream: bool) -> list[Scheme]:
+    """In the order in which they are tried."""
     if isinstance(method, Piecewise):
         return method.schemes(for_stream)
 
@@ -149,7 +124,7 @@ def _has_torus(method: Method, states: Array) -> Any:
     return (jr > 0) & (jz > 0) & motion.regular()
 
 
-def _scales(states: Array) -> Array:
+def coordinate_scales(states: Array) -> Array:
     """The size of each coordinate."""
     r, speed = np.hypot(states[:, 0], states[:, 3]), np.linalg.norm(states[:, [1, 2, 4]], axis=1)
     return np.stack([r, speed, speed, r, speed, np.ones(len(states))], axis=1)
@@ -177,7 +152,7 @@ def _regular(solve: Callable[[Array], Sequence[Array]], sense: Array, points: Ar
 
 def _slopes(scheme: Scheme, states: Array) -> tuple[Array, Array]:
     """The variables of `_regular`, and their derivatives by all the coordinates but phi."""
-    points, scales = states[:, :5], _scales(states)[:, :5]
+    points, scales = states[:, :5], coordinate_scales(states)[:, :5]
     function = partial(_regular, scheme.solve, _sense(states[:, 0] * states[:, 2]))
     if not scheme.span:
         return central_differences(function, points, scheme.step * scales, scheme.order, [1])
@@ -187,14 +162,18 @@ def _slopes(scheme: Scheme, states: Array) -> tuple[Array, Array]:
     offset = scheme.span * scales * across / np.linalg.norm(across, axis=1, keepdims=True)
     sides = np.array([points - offset, points + offset])
     values, slopes = central_differences(function, sides, scheme.step * scales, scheme.order, [1])
-    values[1, :, 1] = values[0, :, 1] + _centred(values[1, :, 1] - values[0, :, 1])
+    values[1, :, 1] = values[0, :, 1] + centred(values[1, :, 1] - values[0, :, 1])
     # The middle of the cubic that has those values and slopes.
     bend = ((slopes[1] - slopes[0]) @ offset[..., None])[..., 0]
     return values.mean(axis=0) - bend / 4, slopes.mean(axis=0)
 
 
 def _differenced(scheme: Scheme, states: Array) -> LocalMap:
-    scales, (R, _, vT), (values, slopes) = _scales(states), states.T[:3], _slopes(scheme, states)
+    scales, (R, _, vT), (values, slopes) = (
+        coordinate_scales(states),
+        states.T[:3],
+        _slopes(scheme, states),
+    )
     values[:, 4] = R * vT
     # Turning about the axis changes only the azimuthal angle, and Lz is R vT.
     slopes = np.pad(slopes, ((0, 0), (0, 0), (0, 1)))
@@ -256,5 +235,6 @@ def _sense(lz: Array) -> Array:
     return np.where(lz < 0, -1.0, 1.0)
 
 
-def _centred(angle: Array) -> Array:
+def centred(angle: Array) -> Array:
+    """Into [-pi, pi)."""
     return wrapped(angle + np.pi) - np.pi
