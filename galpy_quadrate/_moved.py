@@ -48,6 +48,7 @@ MOVED: dict[str, str | None] = {
     "streams.probes.Probes": None,
     "streams.tracer.Tracer": None,
     "streams.uncertainty.Uncertainty": None,
+    "streams.fit.strides.Strides": "streams.fit.slopes.Strides",
     "streams.tracks.spray.Draws": "streams.tracks.shedding.Draws",
     "streams.tracks.spray.Spray": "streams.tracks.shedding.Spray",
     # Tables

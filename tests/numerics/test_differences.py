@@ -1,9 +1,9 @@
-"""Central differences, against derivatives that are known exactly."""
+"""Finite differences, against derivatives that are known exactly."""
 
 import numpy as np
 import pytest
 
-from galpy_quadrate.numerics.differences import central_differences
+from galpy_quadrate.numerics.differences import finite_differences
 
 
 def polar(points):
@@ -17,13 +17,13 @@ def polar_slopes(points):
     return np.moveaxis([[x / r, y / r], [-y / r**2, x / r**2], [y, x]], (0, 1), (-2, -1))
 
 
-@pytest.mark.parametrize("order", [2, 4, 6])
+@pytest.mark.parametrize("order", [1, 2, 4, 6])
 @pytest.mark.parametrize("shape", [(), (3, 4)])
 def test_the_error_falls_as_the_order_says(order, shape):
     points = np.random.default_rng(0).uniform(1, 2, (*shape, 2))
     errors = []
     for step in (0.1, 0.05):
-        values, slopes = central_differences(polar, points, step * np.array([1, 0.5]), order)
+        values, slopes = finite_differences(polar, points, step * np.array([1, 0.5]), order)
         errors.append(np.abs(slopes - polar_slopes(points)).max())
     np.testing.assert_array_equal(values, polar(points))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.1)
@@ -31,6 +31,6 @@ def test_the_error_falls_as_the_order_says(order, shape):
 
 def test_an_angle_may_wrap_and_a_bad_point_spoils_no_other():
     points = np.array([[-1.0, 0.0], [np.nan, 1.0]])
-    slopes = central_differences(polar, points, 1e-3, 4, angles=[1])[1]
+    slopes = finite_differences(polar, points, 1e-3, 4, angles=[1])[1]
     np.testing.assert_allclose(slopes[0], polar_slopes(points[0]), atol=1e-10)
     assert np.isnan(slopes[1]).all()

@@ -5,46 +5,20 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize_scalar
 
 from ...core.jit import Array
 from ..tracks import Track
 from .likelihood import Likelihood
-from .strides import Strides
-
-Indices = NDArray[np.intp]
+from .limits import limits
+from .noisy_descent import stride_down
+from .slopes import Indices, Strides, jacobian
 
 
 class Minimum(NamedTuple):
     values: Array
     cost: float
     converged: bool
-
-
-def jacobian(
-    function: Callable[[Array], Array],
-    values: Array,
-    indices: Indices,
-    track: Track,
-    central: bool = True,
-) -> Array:
-    """In the steps of `moved`; one-sided where the other side is out of bounds or has no orbit."""
-    here, parameters = function(values), track.parameters
-    fraction = track.step * (10 if central else 1)
-    slopes = np.zeros((len(here), len(indices)))
-    for column, index in enumerate(indices):
-        step = fraction * max(parameters.scale[index], abs(values[index]))
-        sides = []
-        for signed in (step, -step):
-            moved = parameters.moved(values, index, signed)
-            if parameters.allows(moved) and np.isfinite(there := function(moved)).any():
-                sides.append((there - here) / signed)
-                if not central:
-                    break
-        if sides:
-            slopes[:, column] = np.nan_to_num(sum(sides) / len(sides), posinf=0.0, neginf=0.0)
-    return slopes
 
 
 def least_squares_from(
@@ -55,6 +29,7 @@ def least_squares_from(
     max_steps: int,
     tolerance: float | None = None,
     striding: bool = False,
+    bounds: tuple[Array, Array] | None = None,
 ) -> tuple[Array, bool]:
     """The values with those at `indices` fitted, and whether the steps came to rest."""
     residuals = _remembering(residuals)
@@ -63,12 +38,12 @@ def least_squares_from(
     if not len(indices):
         return values, True
     parameters, tolerance = track.parameters, tolerance or track.tolerance
-    scale = parameters.scale[indices]
+    scale, bounds = parameters.scale[indices], bounds or (parameters.lower, parameters.upper)
 
     # scipy sizes its first step by the size of the start, so that is made 1 in every direction.
     def placed(scaled: Array) -> Array:
         moved = parameters.moved(values, indices, (scaled - 1) * scale)
-        return np.clip(moved, parameters.lower, parameters.upper)
+        return np.clip(moved, *bounds)
 
     last = None
 
@@ -81,7 +56,7 @@ def least_squares_from(
             last = Strides(parameters, here, indices, last).slopes(residuals, last)
         return last * scale
 
-    ends = [(end - values)[indices] / scale + 1 for end in (parameters.lower, parameters.upper)]
+    ends = [(end - values)[indices] / scale + 1 for end in bounds]
     with np.errstate(all="ignore"):
         result = least_squares(
             lambda scaled: residuals(placed(scaled)),
@@ -105,18 +80,30 @@ def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
     """Least squares on the track, in turn with the most probable value of each free scatter."""
     parameters = likelihood.parameters
     scatters = [index for index in likelihood.scattered if index in parameters.free]
-    indices, cost = parameters.moving, np.inf
+    cost, least_gain = np.inf, 1.0 if likelihood.track.chaotic else 1e-6
     for _ in range(max_steps):
-        values, at_rest = least_squares_from(
-            likelihood.residuals, values, indices, likelihood.track, max_steps
-        )
+        values, at_rest = _fit_track(likelihood, values, max_steps)
         before, cost = cost, likelihood.cost(values)
-        if not scatters or cost == np.inf or before - cost < 1e-6:
+        if not scatters or cost == np.inf or before - cost < least_gain:
             return Minimum(values, cost, at_rest)
         values = values.copy()
         for index in scatters:
             values[index] = _best_scatter(likelihood, index, values)
     return Minimum(values, likelihood.cost(values), False)
+
+
+def _fit_track(likelihood: Likelihood, values: Array, max_steps: int) -> tuple[Array, bool]:
+    """With the scatters held. A descent that ends against a refusal goes on along it."""
+    track, parameters = likelihood.track, likelihood.parameters
+    if track.chaotic:
+        return stride_down(likelihood, values, max_steps)
+    rest, refusals = (parameters.moving, track, max_steps), likelihood.refusals
+    values, at_rest = least_squares_from(likelihood.residuals, values, *rest)
+    if likelihood.refusals > refusals and np.isfinite(likelihood.cost(values)):
+        bounds = limits(track, values)
+        if not np.array_equal(bounds, (parameters.lower, parameters.upper)):
+            return least_squares_from(likelihood.residuals, values, *rest, bounds=bounds)
+    return values, at_rest
 
 
 def _best_scatter(likelihood: Likelihood, index: int, values: Array) -> float:

@@ -6,6 +6,7 @@ from scipy import stats
 from ..tracks.parameters import DISTANCE, POINT
 from .descent import Minimum
 from .likelihood import Likelihood
+from .limits import limits
 from .uncertainty import Uncertainty
 
 _UNLIKELY = 1e-3
@@ -33,7 +34,9 @@ class Diagnosis:
         self.converged = minimum.converged and not shortfalls.any()
         gain_left = uncertainty.gain_left(without=at_bounds + self.unconstrained)
         # Among ripples, to be within an error of the floor in each direction is to have arrived.
-        allowed = len(uncertainty.indices) if likelihood.track.rippled else 0
+        allowed = float(len(uncertainty.indices) * likelihood.track.rippled)
+        if likelihood.track.chaotic:
+            allowed *= likelihood.misfit(likelihood.residuals(values))
         self.converged &= gain_left < max(allowed, 0.01)
         if shortfalls.any():
             track, missed = likelihood.track, likelihood.lon[shortfalls > 0]
@@ -58,8 +61,9 @@ class Diagnosis:
 
     def _check_bounds(self) -> list[int]:
         parameters, values, at_bounds = self._parameters, self._values, []
+        lower, upper = limits(self._likelihood.track, values)
         for index in self._uncertainty.indices:
-            for bound in (parameters.lower[index], parameters.upper[index]):
+            for bound in (lower[index], upper[index]):
                 near = 1e-3 * min(parameters.scale[index], self._uncertainty.errors[index])
                 if abs(values[index] - bound) < near:
                     at_bounds.append(index)

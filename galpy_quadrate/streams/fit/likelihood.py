@@ -35,6 +35,8 @@ LOSSES: dict[str, Callable[[Array], Array]] = {
 class Likelihood:
     """The data as flat arrays, one quantity after another; `slices` says where each is."""
 
+    refusals = 0  # how often values within the bounds have given no track
+
     def __init__(self, data: StreamData, track: Track, loss: str) -> None:
         if loss not in LOSSES:
             raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
@@ -70,6 +72,10 @@ class Likelihood:
     def dof(self) -> int:
         return len(self.observed) + self.parameters.constraints - len(self.parameters.free)
 
+    def misfit(self, residuals: Array) -> float:
+        """chi^2 for each degree of freedom, and at least 1. Noise in slopes counts by as much."""
+        return max(1.0, float(residuals @ residuals) / max(self.dof, 1))
+
     def sigmas(self, values: Array) -> Array:
         sigmas = self.errors.copy() if self.scattered else self.errors
         for index, span in self.scattered.items():
@@ -96,7 +102,7 @@ class Likelihood:
             try:
                 misses, shortfalls = self.compare(values)
             except (ValueError, ArithmeticError):  # a potential's refusal of its parameters
-                pass
+                self.refusals += 1
             else:
                 scaled = LOSSES[self.loss](misses / self.sigmas(values))
                 return np.concatenate([scaled, shortfalls, pulls])

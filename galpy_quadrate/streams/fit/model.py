@@ -11,8 +11,8 @@ from ..data import StreamData
 from ..data.frames import Array, nearest_turn
 from ..data.quantities import check_names
 from ..tracks import Track
+from ..tracks.arguments import one_point
 from ..tracks.galaxy import Galaxy, PotentialFamily
-from ..tracks.gravity import one_point
 from ..tracks.orbit_track import OrbitTrack
 from ..tracks.parameters import Parameters
 from ..tracks.sky import KMS_PER_KPC_MASYR

@@ -15,9 +15,10 @@ from ..data.frames import Array, angles, nearest_turn, wrapped
 from ..data.quantities import QUANTITIES, Series
 from ..tracks.parameters import COORDINATES, Parameters
 from ..tracks.sky import Observables, observe
-from .descent import Minimum, jacobian
+from .descent import Minimum
 from .diagnosis import Diagnosis
 from .likelihood import Likelihood
+from .slopes import jacobian
 from .uncertainty import Uncertainty
 
 _ALWAYS_TRACED = ("lat", "distance", "pmlon", "pmlat", "pmra", "pmdec", "vlos", "vlsr", "vgsr")

@@ -1,7 +1,7 @@
 """Finds the best fit from a rough guess, by trying other starts when the first ends badly."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,14 @@ _DISTANCE_FACTORS = (1.0, 0.5, 2.0)
 _SPEEDS = (80.0, 160.0, 250.0, 380.0)  # km/s across the line of sight, in the Galaxy's frame
 _STARTS_EACH_WAY = 3
 _SAME_COST = 1e-2
+# For a chaotic model: the potentials that are tried, and the descents from the best of them.
+_SURVEYED, _DESCENTS = 16, 3
+_SAME_VALLEY = 0.1  # of each parameter's scale
 
 
 def search(likelihood: Likelihood, max_steps: int) -> Minimum:
+    if likelihood.track.chaotic:
+        return _with_signs_as_given(likelihood, _search_over_noise(likelihood, max_steps))
     starts = _starts(likelihood, max_steps)
     best = descend(likelihood, next(starts), max_steps)
     if not _is_good(likelihood, best):
@@ -33,6 +38,44 @@ def search(likelihood: Likelihood, max_steps: int) -> Minimum:
                 if _is_good(likelihood, best):
                     break
     return _with_signs_as_given(likelihood, best)
+
+
+def _search_over_noise(likelihood: Likelihood, max_steps: int) -> Minimum:
+    """Descends from one start after another, until one ends well or the best is found twice."""
+    parameters, rough = likelihood.parameters, likelihood.track.rough
+    assert rough is not None
+    found = search(likelihood.of(rough), max_steps).values
+    if rough.chaotic:  # It is the same spray with fewer particles.
+        return descend(likelihood, found, max_steps)
+    first, second = sorted([parameters.start, found], key=likelihood.cost)
+    best = descend(likelihood, first, max_steps)
+    if _is_good(likelihood, best):
+        return best
+    starts = [second, *_in_other_potentials(likelihood.of(rough), found, max_steps)]
+    for values in islice(sorted(starts, key=likelihood.cost), _DESCENTS):
+        trial = descend(likelihood, values, max_steps)
+        apart = (abs(trial.values - best.values) / parameters.scale)[parameters.moving]
+        best = min(best, trial, key=lambda minimum: minimum.cost)
+        if (apart < _SAME_VALLEY).all() or _is_good(likelihood, best):
+            break
+    return best
+
+
+def _in_other_potentials(rough: Likelihood, found: Array, max_steps: int) -> Iterator[Array]:
+    """The guess and the best orbit, with the parameters that it held at half to twice theirs."""
+    parameters, own = rough.parameters, rough.parameters.of_potential
+    held = np.setdiff1d(np.intersect1d(parameters.free, np.r_[own]), parameters.moving)
+    if not len(held):
+        return
+    start, slack = parameters.start[held], 2 * parameters.widths[held]
+    for draw in stats.qmc.Sobol(len(held), rng=0).random(_SURVEYED):
+        pair = np.array([parameters.start, found])
+        pair[:, held] = np.clip(start * 2 ** (2 * draw - 1), start - slack, start + slack)
+        guess, values = np.clip(pair, parameters.lower, parameters.upper)
+        yield guess
+        yield least_squares_from(
+            rough.residuals, values, parameters.moving, rough.track, min(max_steps, 20), 1e-3
+        )[0]
 
 
 def _starts(likelihood: Likelihood, max_steps: int) -> Iterator[Array]:

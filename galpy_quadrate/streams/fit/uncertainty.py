@@ -4,9 +4,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...core.jit import Array
-from .descent import jacobian, least_squares_from
+from .descent import least_squares_from
 from .likelihood import Likelihood
-from .strides import Strides
+from .slopes import Strides, jacobian
 
 _SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
 _INVOLVED = 1e-3
@@ -26,10 +26,18 @@ class Uncertainty:
         parameters = likelihood.parameters
         self._likelihood, self._values = likelihood, values
         self.indices = parameters.moving
-        self._slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
-        twins = [likelihood.of(track) for track in likelihood.track.redrawn()]
+        track = likelihood.track
+        self._slopes = jacobian(
+            likelihood.residuals, values, self.indices, track, not track.chaotic
+        )
+        twins = [likelihood.of(twin) for twin in track.redrawn()]
+        noise = np.zeros((len(likelihood.observed), 0))
+        if twins:
+            misses = np.array([twin.compare(values)[0] for twin in twins])
+            noise = (misses - misses.mean(axis=0)).T / np.sqrt(len(twins) - 1)
+        self.model_noise = np.linalg.norm(noise, axis=1)
         if twins and len(self.indices):
-            self._pass_over_ripples(twins)
+            (self._pass_over_noise if track.chaotic else self._pass_over_ripples)(twins)
 
         # Columns of length 1 make the rank independent of the parameters' units.
         lengths = np.linalg.norm(self._slopes, axis=0)
@@ -45,11 +53,6 @@ class Uncertainty:
             self.errors[index] = self._scatter_error(index)
         root = self._with_scatters(self._units[:, None] * directions[known].T / strengths[known])
         # The model's sampling noise moves the minimum as the data's would.
-        noise = np.zeros((len(likelihood.observed), 0))
-        if twins:
-            misses = np.array([twin.compare(values)[0] for twin in twins])
-            noise = (misses - misses.mean(axis=0)).T / np.sqrt(len(twins) - 1)
-        self.model_noise = np.linalg.norm(noise, axis=1)
         pushes = self._slopes[: len(noise)].T @ (noise / likelihood.sigmas(values)[:, None])
         shifts = root @ root[self.indices].T @ pushes
         self.noise_errors, root = np.linalg.norm(shifts, axis=1), np.hstack([root, shifts])
@@ -65,6 +68,17 @@ class Uncertainty:
             self.strides = Strides(*place, self._slopes)
             found.append(self.strides.slopes(twin.residuals, local))
             self._slopes = self.strides.gentler(np.mean(found[len(found) // 3 :], axis=0), local)
+
+    def _pass_over_noise(self, twins: list[Likelihood]) -> None:
+        """The first two draws find the axes, and the others stride along them."""
+        place = self._likelihood.parameters, self._values, self.indices
+        noise = np.nan_to_num(self.model_noise / self._likelihood.sigmas(self._values))
+        for twin in twins[:2]:
+            strides = Strides.over_noise(*place, self._slopes, noise)
+            self._slopes = strides.slopes(twin.residuals, self._slopes)
+        self.strides = strides = Strides.over_noise(*place, self._slopes, noise)
+        found = [strides.slopes(twin.residuals, self._slopes) for twin in twins[2:]]
+        self._slopes = strides.mean(found)
 
     def _mapped(self, root: Array, slopes: Array) -> tuple[Array, Array]:
         root = slopes @ root
@@ -99,12 +113,21 @@ class Uncertainty:
         moved = parameters.moved(self._values, slice(None), steps)
         if not np.isfinite(likelihood.cost(moved)):
             moved = np.where(np.arange(len(moved)) == index, moved, self._values)
+        if likelihood.track.chaotic:
+            return self._rise_over_noise(moved, steps)
         others = self.indices[self.indices != index]
         moved, _ = least_squares_from(
             likelihood.residuals, moved, others, likelihood.track, 30, 1e-4
         )
         rise = likelihood.cost(moved) - likelihood.cost(self._values)
         return rise if np.isfinite(rise) else np.nan
+
+    def _rise_over_noise(self, moved: Array, steps: Array) -> float:
+        """Noise would swamp a refit. This takes the model's mean change along the expected one."""
+        twins = map(self._likelihood.of, self._likelihood.track.redrawn())
+        change = np.mean([t.residuals(moved) - t.residuals(self._values) for t in twins], axis=0)
+        expected = self._slopes @ steps[self.indices]
+        return float((change @ expected) ** 2 / (expected @ expected))
 
     def _with_scatters(self, orbit_root: Array) -> Array:
         """A square root of the covariance of all the values, from that at fixed scatters.

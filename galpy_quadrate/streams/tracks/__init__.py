@@ -25,6 +25,7 @@ class Track(Protocol):
     name: str
     step: float  # for differences, as a fraction of a parameter's scale
     rippled: bool  # by random draws, on scales below the parameters' errors
+    chaotic: bool  # its particles pass moving bodies, which makes it noisy on every scale
     tolerance: float  # the relative gain in chi^2 at which a descent may rest
 
     @property

@@ -99,6 +99,15 @@ class Galaxy:
             last = self._last = key, flow, sun
         return last[1:]
 
+    def takes(self, params: Array) -> bool:
+        """Whether the potential can be made with these parameters."""
+        try:
+            with np.errstate(all="ignore"):
+                self.potential(params)
+        except (ValueError, ArithmeticError):
+            return False
+        return True
+
     def observer_at(self, params: Array) -> Observer:
         if self._sun_is_fixed:
             return self.observer

@@ -23,7 +23,7 @@ _REACH = math.radians(0.5)  # falling this short of a longitude costs as much as
 
 
 class OrbitTrack:
-    name, rough, rippled = "orbit", None, False
+    name, rough, rippled, chaotic = "orbit", None, False, False
     step, tolerance = 1e-6, 1e-10
 
     def __init__(self, parameters: Parameters, galaxy: Galaxy) -> None:

@@ -129,10 +129,11 @@ class Parameters:
         on_sky = 0 if self._on_sky is None else np.isfinite(self._on_sky).sum()
         return len(self.constrained) + int(min(on_sky, 1 + self._slides))
 
-    def of_orbit(self) -> Self:
+    def of_orbit(self, with_potential: bool) -> Self:
         """The same, with what only a spray could tell kept still."""
         still = copy.copy(self)
-        still.moving = self.moving[self.moving < self.of_potential.stop]
+        end = self.of_potential.stop if with_potential else self.of_potential.start
+        still.moving = self.moving[self.moving < end]
         return still
 
     def lon_at(self, values: Array) -> float:

@@ -24,6 +24,7 @@ from .shedding import Particles
 _DEFAULTS = SPRAY_DEFAULTS | {"particles": 8192, "seed": 0, "bin_width": None}
 _ENOUGH = 4.0  # particles in a window, below which the spray is said not to reach it
 _UNREACHED = 2.0  # sigmas, for a datum in an empty window: it urges a fit, but cannot bend it
+_WIDE_STEP = 0.01  # of a parameter's scale, which passes over single deflections
 _REDRAWS = 8  # which measure the sampling noise to a quarter of itself
 
 
@@ -45,14 +46,13 @@ def spray_settings(given: Any) -> dict[str, Any]:
 class SprayTrack:
     """The draws are frozen, so that the particles move smoothly with the parameters."""
 
-    name, rippled = "spray", True
+    name, rippled, chaotic = "spray", True, False
     step, tolerance = 1e-5, 1e-4
 
     def __init__(
         self, parameters: Parameters, galaxy: Galaxy, data: StreamData, settings: Mapping[str, Any]
     ) -> None:
         self.parameters, self.galaxy = parameters, galaxy
-        self.rough = OrbitTrack(parameters.of_orbit(), galaxy)
         self._mass_index = self.parameters.names.index("progenitor_mass")
         self._solar_masses = mass_in_msol(self.galaxy.observer.vo, self.galaxy.observer.ro)
         start, scales = parameters.start, Scales(galaxy.observer.ro, galaxy.observer.vo, True, True)
@@ -64,6 +64,13 @@ class SprayTrack:
         self._seed = particle_count(settings["seed"], "the seed", least=0)
         self._draws = self._spray.even_draws(self._count, self._seed)
         self._width = _bin_width(data, settings["bin_width"])
+        moves = bool(galaxy.at(start[parameters.of_potential])[0].bodies)
+        self.chaotic = moves or self._spray.progpot is not None
+        if self.chaotic:
+            self.step = _WIDE_STEP
+        # A passing body turns a stream away from its orbit, and an orbit that was fitted to such a
+        # stream would make up for that with absurd masses.
+        self.rough = OrbitTrack(parameters.of_orbit(with_potential=not moves), galaxy)
         flow, _, state = self.rough.launch(start)
         self._spray.check(self._spray.progenitor(flow, galaxy.method, state), self._solar_masses)
 

@@ -5,7 +5,7 @@ import pytest
 from streams.mocks import GD1
 
 from galpy_quadrate.streams import StreamFrame
-from galpy_quadrate.streams.fit.strides import Strides
+from galpy_quadrate.streams.fit.slopes import Strides
 from galpy_quadrate.streams.tracks.parameters import Parameters
 
 FREE = {"progenitor_mass": np.inf}
