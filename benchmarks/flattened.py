@@ -24,7 +24,8 @@ from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate
 
 MW = gp.MWPotential2014
 THIN = stars("thin", 100_000).T.copy()
-DISC = np.vstack([stars("thin", 80_000, 1), stars("thick", 20_000, 2)]).T.copy()
+DISC = np.vstack([stars("thin", 80_000, 1), stars("thick", 20_000, 2)])
+DISC = np.random.default_rng(0).permutation(DISC).T.copy()
 
 
 def staeckel(pot=MW):
@@ -45,14 +46,16 @@ def row(job, ours, theirs, turns=5):
 
 def finders():
     formula, default = actionAngleQuadrate(pot=MW, tolerance=np.inf), actionAngleQuadrate(pot=MW)
-    halo = stars("halo", 2000).T.copy()
+    halo, survey = stars("inner halo", 10_000).T.copy(), stars("survey", 100_000).T.copy()
     for job, finder, method, states in (
         ("Actions of disc stars, `tolerance=inf`", formula, "__call__", DISC),
         ("The same with frequencies and angles", formula, "actionsFreqsAngles", DISC),
         ("Actions of thin-disc stars", default, "__call__", THIN),
+        ("Actions of a survey", default, "__call__", survey),
         ("Actions of halo stars", default, "__call__", halo),
+        ("The same with frequencies and angles", default, "actionsFreqsAngles", halo),
     ):
-        ours, theirs, some = getattr(finder, method), getattr(staeckel(), method), states[:, ::50]
+        ours, theirs, some = getattr(finder, method), getattr(staeckel(), method), states[:, :2000]
         yield row(
             job,
             (lambda ours=ours, states=states: ours(*states), states.shape[1]),
@@ -97,21 +100,21 @@ def setting_up():
 
 
 def large_batches():
-    finder, times = actionAngleQuadrate(pot=MW), np.empty((5, 2))
-    columns = np.tile(THIN, 3)
+    finder, times = actionAngleQuadrate(pot=MW), np.empty((3, 2))
+    columns = stars("survey", 1_000_000).T.copy()
     for turn, side in np.ndindex(times.shape):
         os.environ["OMP_NUM_THREADS"], started = str(side + 1), time.perf_counter()
         finder(*columns)
         times[turn, side] = time.perf_counter() - started
-    print(f"\nTwo threads gain {np.median(times[:, 0] / times[:, 1]):.2f}x on thin-disc stars.")
+    print(f"\nTwo threads gain {np.median(times[:, 0] / times[:, 1]):.2f}x on a survey,")
+    print(f"and take {duration(np.median(times[:, 1]))} for a million of its stars.")
 
-    columns = np.tile(THIN[:5], 100)
     with open("/proc/self/clear_refs", "w") as peak:
         peak.write("5")
     before = megabytes("VmRSS")
     output = sum(action.nbytes for action in finder(*columns)) / 1e6
     extra = max(megabytes("VmHWM") - before - output, 0)
-    print(f"1e7 of them take {extra:.0f} MB beyond their output.")
+    print(f"That needs {extra:.0f} MB beyond the output, and {megabytes('VmHWM'):.0f} MB in all.")
 
     sent, halo = [], stars("halo", 100_000).T
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it

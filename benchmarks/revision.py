@@ -28,6 +28,7 @@ def jobs():
     from galpy import potential as gp
     from galpy.orbit import Orbit
     from harness import NFW, oracles, ordinary_states
+    from populations import stars
     from released import samples, write
 
     import galpy_quadrate as gq
@@ -49,6 +50,11 @@ def jobs():
     reshaped = gq.StreamModel(data, guess, lambda a: gp.NFWPotential(13.9, a / 110), {"a": 220.0})
     vectors = model.start * np.linspace(0.99, 1.01, 100)[:, None]
 
+    galaxy, disc, halo = gp.MWPotential2014, stars("thin", 20_000), stars("inner halo", 500)
+    formula = gq.actionAngleQuadrate(pot=galaxy, tolerance=np.inf)
+    stepped, progenitor = gq.actionAngleQuadrate(pot=galaxy), Orbit([1.6, 0.3, 0.6, 1.0, 0.4, 0.0])
+    spray = gq.QuadratedSpray(1e-7, progenitor, galaxy, tdisrupt=80.0)
+
     def later(orbit, pot, t=30.0, **options):
         return gq.QuadratedOrbit(orbit, pot, **options).state(t).T
 
@@ -64,6 +70,10 @@ def jobs():
         "8-point": (lambda: later(some, power_law, method="8-point"), len(some)),
         "One orbit, 100 times": (lambda: [later(o, NFW, times) for o in singles], 100),
         "In a new potential": (lambda: [later(o, next(unseen), times) for o in singles], 100),
+        "Flattened: the formula": (lambda: formula.actionsFreqsAngles(*disc.T), len(disc)),
+        "Flattened: halo stars": (lambda: stepped(*halo.T), len(halo)),
+        "Flattened: a later state": (lambda: later(Orbit(halo), galaxy), len(halo)),
+        "Flattened: a spray": (lambda: spray.sample(2000, seed=0).vxvv.T, 2000),
         "sphericalize": (lambda: [gq.sphericalize(gp.MWPotential2014).vcirc(times[1:])], 1),
         "Stream likelihood": (lambda: [[model.log_probability(v) for v in vectors]], 100),
         "Stream likelihood, new shape": (lambda: [[*map(reshaped.log_probability, vectors)]], 100),

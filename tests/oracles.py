@@ -128,3 +128,16 @@ def polar(states):
     x, v = cartesian(states)
     r = np.linalg.norm(x, axis=-1)
     return r, np.sum(x * v, -1) / r, np.linalg.norm(np.cross(x, v), axis=-1) / r
+
+
+def mean_actions(state, pot, delta, periods=40):
+    """The integrals of p dq over 2 pi for each oscillation of u and v, along galpy's orbit."""
+    radius = gp.rE(pot, Orbit(state).E(pot=pot, use_physical=False), use_physical=False)
+    period = 2 * np.pi / gp.epifreq(pot, radius, use_physical=False)
+    times = np.linspace(0, periods * period, 300 * periods)
+    R, vR, _, z, vz, _ = integrate(state, times, pot, 1e-8).T
+    # R + i z = delta sinh(u + i latitude), so a velocity turns into those axes as this does.
+    axes = np.sqrt((R + 1j * z) ** 2 + delta**2)
+    velocity = (vR + 1j * vz) * np.abs(axes) / axes
+    parts = velocity.real, velocity.imag
+    return [np.sum(v * v) * times[1] / (np.pi * np.sum(v[1:] * v[:-1] < 0)) for v in parts]

@@ -1,4 +1,4 @@
-"""From a state to its actions, frequencies, extremes and angles, eight orbits at a time."""
+"""The formula: from states to actions, frequencies, extremes and angles, eight at a time."""
 
 import math
 
@@ -32,23 +32,23 @@ from .perturbation import (
 from .wells import (
     expand,
     find_means,
+    periodic_parts,
     phase_of,
     radial_speed2,
     solve_radial,
     solve_vertical,
     vertical_place,
     vertical_step,
-    periodic_parts,
 )
 
 # How far `solve_orbits` goes. Each stage includes those before it.
 ACTIONS, EXTREMES, ANGLES = range(3)
 # J_r is judged against itself plus this share of J_z, since a shell orbit has none.
 SHELL_SHARE = 1e-3
-# The weights in the error: rounded from a fit of its 90th percentile on 9000 disc and halo orbits
-# in eight potentials. `benchmarks/flattened_accuracy.py` shows how well they do.
-_SECOND_ORDER, _LAST_MODES, _FREQUENCY_SHIFT = 0.028, 0.5, 0.12
-_RADIAL_TAIL, _VERTICAL_TAIL = 1000.0, 5.0
+# The weights in the error (equation 11): of the second order in the actions, the highest harmonics,
+# the second order in the frequencies, and each quadrature's tail. benchmarks/calibrate.py fits
+# them.
+ERROR_WEIGHTS = 0.028, 0.33, 0.15, 1100.0, 1.3
 # At this error the first-order terms do more harm than good. They are then dropped, which leaves
 # the Staeckel fudge (Binney 2012), and no digit is promised.
 _DIVERGED = 0.9
@@ -71,7 +71,7 @@ def solve_orbits(
         torus.order, again = 1.0, True
         while True:
             sample_potential(cells, torus, work)
-            out.missing, out.focus = work.missing, torus.focus
+            out.missing, out.delta2 = work.missing, torus.delta2
             _separate(torus, work)
             radial = phase_of(work.radial, star.x, star.x_rate)
             vertical = phase_of(work.vertical, star.y, star.y_rate)
@@ -89,13 +89,14 @@ def solve_orbits(
 
 @helper
 def _separate(torus: Torus, work: Workspace) -> None:
-    """Find U and V, the star's own wells in them, and the generator there."""
+    """Find U and V (equation 8), the star's own wells in them, and the generating function."""
     star, above, means = work.star, work.above, work.x_moments
     radial, vertical, zero = work.radial, work.vertical, spread(0.0)
     radial.low, radial.high, vertical.high = work.x_low, work.x_high, work.y_high
     radial.bottom = 0.5 * (work.x_low + work.x_high)
     x_place, y_place = (star.x - torus.x_middle) / torus.x_half, vertical_place(torus, star.y)[0]
-    # First F along the lines through the star; then its mean over the motions that those give.
+    # First take F along the lines through the star, as the Staeckel fudge does. Then take its mean
+    # over the motions that those give.
     for averaged in range(2):
         if averaged:
             find_means(radial, means, X_TERMS)
@@ -150,11 +151,11 @@ def _find_torus(torus: Torus, work: Workspace, out: Elements) -> None:
     energy = vertical.energy - gain + _mixed_part(torus, work, star.x, star.y)
     solve_vertical(torus, torus.vertical, vertical, energy, zero, torus.momentum)
 
-    clock = torus.radial.clock + torus.focus + torus.vertical.clock
-    torus.radial_frequency = out.Or = torus.radial.frequency / clock
-    torus.vertical_frequency = out.Oz = 0.5 * torus.vertical.frequency / clock
-    spin = torus.radial.spin + torus.vertical.spin + torus.momentum
-    torus.azimuthal_frequency = out.Op = spin / clock
+    dt_dtau = torus.radial.dt_dtau + torus.delta2 + torus.vertical.dt_dtau
+    torus.radial_frequency = out.Or = torus.radial.frequency / dt_dtau
+    torus.vertical_frequency = out.Oz = 0.5 * torus.vertical.frequency / dt_dtau
+    phi_rate = torus.radial.phi_rate + torus.vertical.phi_rate + torus.momentum
+    torus.azimuthal_frequency = out.Op = phi_rate / dt_dtau
     out.jr = torus.radial.true_action
     out.jz = 2.0 * torus.vertical.action / (torus.magnification * torus.magnification)
     _estimate_error(torus, work, out)
@@ -168,10 +169,14 @@ def _estimate_error(torus: Torus, work: Workspace, out: Elements) -> None:
         radial.frequency * (radial.action + 2.0 * SHELL_SHARE * vertical.action),
         vertical.frequency * vertical.action,
     )
-    error = (_SECOND_ORDER * steepness + _LAST_MODES * last) / energy
-    error += _FREQUENCY_SHIFT * steepness / (radial.frequency * radial.frequency)
-    error += _RADIAL_TAIL * _tail(work.radial) + _VERTICAL_TAIL * _tail(work.vertical)
-    # Beyond the box the polynomials soon mean nothing.
+    terms = out.error_terms
+    terms[0], terms[1] = steepness / energy, last / energy
+    terms[2] = steepness / (radial.frequency * radial.frequency)
+    terms[3], terms[4] = _tail(work.radial), _tail(work.vertical)
+    error = spread(0.0)
+    for n in range(len(ERROR_WEIGHTS)):
+        error += ERROR_WEIGHTS[n] * terms[n]
+    # Beyond the sampled rectangle the polynomials soon mean nothing.
     across = larger(radial.high - torus.x_middle, torus.x_middle - radial.low) / torus.x_half
     beyond = larger(larger(across, vertical.high / torus.y_top) - 1.0, 0.0)
     error = where(torus.order > 0.0, smaller(error + beyond * beyond, _DIVERGED), _DIVERGED)
@@ -187,7 +192,7 @@ def _tail(well: Well) -> Lanes:
 @helper
 def _find_extremes(torus: Torus, work: Workspace, out: Elements) -> None:
     """From the four corners of the orbit, where both wells are at a turning point."""
-    radial, vertical, spin2 = torus.radial, torus.vertical, torus.momentum * torus.momentum
+    radial, vertical, lz2 = torus.radial, torus.vertical, torus.momentum * torus.momentum
     least, most, highest = spread(math.inf), spread(0.0), spread(0.0)
     size, amplitude = sqrt(radial.action), sqrt(radial.true_action)
     for corner in range(4):
@@ -198,7 +203,7 @@ def _find_extremes(torus: Torus, work: Workspace, out: Elements) -> None:
         inverse, per_half = exp(-2.0 * x), 1.0 / torus.x_half
         value, slope, bend = horner(torus.u_terms, X_TERMS, (x - torus.x_middle) * per_half)
         well = value, slope * per_half, bend * per_half * per_half
-        _, slope, bend = radial_speed2(torus, radial.energy, spin2, inverse, well)
+        _, slope, bend = radial_speed2(torus, radial.energy, lz2, inverse, well)
         # Linear in the amplitude, which is exact for a narrow well, and then to second order.
         per_energy = 2.0 * (1.0 - torus.offset * inverse) * inverse
         step = -per_energy * 2.0 * radial.frequency * size * (moved - size) / slope
@@ -226,14 +231,14 @@ def _find_extremes(torus: Torus, work: Workspace, out: Elements) -> None:
             for _ in range(2):
                 place, stretch = vertical_place(torus, y)
                 value, slope, _ = horner(torus.v_terms, Y_TERMS, place)
-                y = vertical_step(y, energy - value, slope * stretch, spin2)
+                y = vertical_step(y, energy - value, slope * stretch, lz2)
         a = larger(exp(2.0 * x) - torus.offset, 0.0)
         y = y / (torus.magnification * torus.magnification)
-        r2 = a + torus.focus * y
+        r2 = a + torus.delta2 * y
         least, most, highest = (
             smaller(r2, least),
             larger(r2, most),
-            larger((a + torus.focus) * y, highest),
+            larger((a + torus.delta2) * y, highest),
         )
     out.rperi, out.rap, out.zmax = sqrt(least), sqrt(most), sqrt(highest)
 

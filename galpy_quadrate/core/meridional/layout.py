@@ -1,19 +1,21 @@
 """The records of the formula, and the notation that its kernels share.
 
-Spheroidal coordinates of focal length squared `focus` (oblate where that is negative) are
+Spheroidal coordinates of squared focal length `delta2` (oblate where that is negative) are, as in
+equation 5 of docs/method.md,
 
-    R^2 = A (1 - y),   z^2 = (A + focus) y,   dt = (A + focus (1 - y)) dtau.
+    R^2 = A (1 - y),   z^2 = (A + delta2) y,   dt = (A + delta2 (1 - y)) dtau.
 
-In galpy's prolate coordinates A = focus sinh^2 u and y = cos^2 v. An orbit obeys
+In galpy's prolate coordinates A = delta2 sinh^2 u and y = cos^2 v. An orbit obeys equation 6,
 
-    (pu^2 + pv^2)/2 + Lz^2 (focus/A + 1/(1 - y))/2 + F = 0,   F = (dt/dtau) (Phi - E),
+    (pu^2 + pv^2)/2 + Lz^2 (delta2/A + 1/(1 - y))/2 + F = 0,   F = (dt/dtau) (Phi - E),
 
 and F = U(A) + V(y) + W, of which W vanishes in a Staeckel potential. The radial variable is
-x = ln(w)/2, w = A + offset. A cycle of y is half a vertical oscillation.
+x = ln(w)/2, with w = A + offset. A cycle of y is half a vertical oscillation.
 """
 
-from ..vector.lanes import Lanes
-from ..vector.records import Rows, rows, viewer
+from ..jit import Array
+from ..vector.lanes import WIDTH, Lanes
+from ..vector.records import Rows, read_field, rows, viewer
 
 # Terms of F / w in x and in the height; nodes of each well; harmonics of W in each angle, the
 # zeroth included. All are even. Raising any by two improves no median error by more than a third.
@@ -22,7 +24,7 @@ MODES = X_MODES * Y_MODES
 
 
 class Star:
-    """The given state. `magnification` has scaled up a height too small to resolve."""
+    """The given state. A height too small to resolve has been scaled up by `magnification`."""
 
     big_r: Lanes
     v_r: Lanes
@@ -52,8 +54,8 @@ class Well:
     action: Lanes  # per cycle, at `energy`
     true_action: Lanes  # at the energy that was asked for
     frequency: Lanes  # in tau
-    clock: Lanes  # its share in the mean of dt/dtau
-    spin: Lanes  # and in that of dphi/dtau
+    dt_dtau: Lanes  # this motion's share in the mean of dt/dtau
+    phi_rate: Lanes  # its share in the mean of dphi/dtau
     pole: Lanes  # near the axis, the rate of phi has a Fourier series in powers of this
     # At the nodes: the polynomials' variable, w or 1, and d/d(anomaly) of tau, t and phi.
     places: Rows = rows(NODES)
@@ -67,7 +69,7 @@ class Torus:
 
     energy: Lanes
     momentum: Lanes  # Lz
-    focus: Lanes
+    delta2: Lanes
     offset: Lanes
     magnification: Lanes
     # The polynomials' variables are -1 and 1 at x_middle -+ x_half, and at y = 0 and y_top.
@@ -79,8 +81,8 @@ class Torus:
     v_terms: Rows = rows(Y_TERMS)  # of V, which is 0 in the plane
     radial: Well
     vertical: Well
-    # Coefficients of sin cos, then of cos sin, in the generator and in its slopes with respect to
-    # the two actions, E and |Lz|.
+    # The coefficients of sin cos, then of cos sin, in the generating function (equation 10) and in
+    # its slopes with respect to the two actions, E and |Lz|.
     generator: Rows = rows(5 * 2 * MODES)
     radial_frequency: Lanes
     vertical_frequency: Lanes
@@ -90,7 +92,7 @@ class Torus:
 class Workspace:
     star: Star
     missing: Lanes  # the first r^2 at which the table was NaN
-    # The orbit's reach along the coordinate lines through the star.
+    # The turning points along the coordinate lines through the star.
     x_low: Lanes
     x_high: Lanes
     y_high: Lanes
@@ -123,8 +125,18 @@ class Elements:
     rap: Lanes
     zmax: Lanes
     error: Lanes
-    focus: Lanes
+    error_terms: Rows = rows(5)
+    delta2: Lanes
     missing: Lanes
 
 
 torus_at, workspace_at, elements_at = viewer(Torus), viewer(Workspace), viewer(Elements)
+
+
+def read_rows(kind: type, records: Array, name: str, orbits: int) -> Array:
+    """A field of the records of so many orbits, with the orbits along the last axis."""
+    values = read_field(kind, records, name)
+    if len(values) == len(records) * WIDTH:
+        return values[:orbits]
+    values = values.reshape(len(records), -1, WIDTH).swapaxes(0, 1)
+    return values.reshape(len(values), -1)[:, :orbits]

@@ -5,9 +5,9 @@ import numpy as np
 from ..field.table import MeridionalTable
 from ..jit import Array
 from ..vector.lanes import WIDTH
-from ..vector.records import allocate_records, read_field
+from ..vector.records import allocate_records
 from .formula import ANGLES, solve_orbits
-from .layout import Elements, Torus, Workspace
+from .layout import Elements, Torus, Workspace, read_rows
 from .places import place_on_tori
 
 __all__ = ["Formula"]
@@ -24,12 +24,12 @@ class Formula:
     ) -> None:
         self._size, groups = len(states), -(-len(states) // WIDTH)
         self._results = allocate_records(Elements, groups)
-        self._tori = allocate_records(Torus, groups if with_tori else 1)
+        self.tori = allocate_records(Torus, groups if with_tori else 1)
         stage, memory = ANGLES if with_tori else stage, allocate_records(Workspace)
         states = np.ascontiguousarray(states)
         while True:
             before = table.sampled()
-            solve_orbits(table.cells, states, stage, self._results, self._tori, memory)
+            solve_orbits(table.cells, states, stage, self._results, self.tori, memory)
             missing = self["missing"]
             missing = missing[missing >= 0]
             if not (len(missing) and table.extend(missing, before).any()):
@@ -37,14 +37,14 @@ class Formula:
 
     def __getitem__(self, name: str) -> Array:
         """A field of Elements."""
-        return read_field(Elements, self._results, name)[: self._size]
+        return read_rows(Elements, self._results, name, self._size)
 
     def states(self, angles: Array) -> Array:
         """(n, points, 6) states at (n, points, 3) angles."""
-        groups, points = len(self._tori), angles.shape[1]
+        groups, points = len(self.tori), angles.shape[1]
         padded = np.full((groups * WIDTH, points, 3), np.nan)
         padded[: self._size] = angles
         by_lane = np.ascontiguousarray(np.moveaxis(padded.reshape(groups, WIDTH, points, 3), 1, -1))
         states = np.empty((groups, points, 6, WIDTH))
-        place_on_tori(self._tori, by_lane, states, allocate_records(Workspace))
+        place_on_tori(self.tori, by_lane, states, allocate_records(Workspace))
         return np.moveaxis(states, -1, 1).reshape(-1, points, 6)[: self._size]

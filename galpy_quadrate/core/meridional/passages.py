@@ -25,9 +25,9 @@ from ..vector.records import Rows
 RADIUS, V_R, V_Z, TIME, AZIMUTH, ACTION, U_ACTION, V_ACTION, U_TURNS = range(9)
 PASSAGE_FIELDS = 9
 
-# The tallies: Lz, the focal length squared, the velocity along u and v, and the extremes of r^2
+# The tallies: Lz, the squared focal length, the velocity along u and v, and the extremes of r^2
 # and |z|. Then come the running totals of a passage's last five fields, with all of v^2 in ACTION.
-_MOMENTUM, _FOCUS, _V_U, _V_V, _LEAST_R2, _MOST_R2, _HIGHEST = range(TALLIES, TALLIES + 7)
+_MOMENTUM, _DELTA2, _V_U, _V_V, _LEAST_R2, _MOST_R2, _HIGHEST = range(TALLIES, TALLIES + 7)
 _TOTALS = _HIGHEST + 1 - AZIMUTH
 _ATTEMPTS_PER_PASSAGE = 600  # some thirty times the usual
 
@@ -36,7 +36,7 @@ class Passages:
     """Finite states (R, vR, vT, z, vz, ...) that start at phi = 0, each in a direction of time.
 
     The extremes are found on the way if asked, and the oscillations in u and v are tallied if a
-    `focus` is given. Each takes time, and neither changes a step.
+    squared focal length is given. Each takes time, and neither changes a step.
     """
 
     def __init__(
@@ -45,19 +45,19 @@ class Passages:
         states: Array,
         tolerance: float,
         direction: Any = 1.0,
-        focus: Array | None = None,
+        delta2: Array | None = None,
         with_extremes: bool = True,
     ) -> None:
         R, vR, vT, z, vz = states.T[:5]
         tallies, r2 = np.zeros((_TOTALS + PASSAGE_FIELDS, len(states))), R * R + z * z
         tallies[_MOMENTUM], tallies[_HIGHEST] = R * vT, np.abs(z)
-        tallies[_FOCUS] = 0.0 if focus is None else focus
+        tallies[_DELTA2] = 0.0 if delta2 is None else delta2
         tallies[_LEAST_R2] = tallies[_MOST_R2] = r2
         start = np.transpose([R, vR, vT, z, vz, 0 * R])
         self._orbits = Integration(
             Field(table), start, tolerance, 0.0, direction, tallies=tallies[TALLIES:].T
         )
-        self._options = AT_TOP if with_extremes else AT_PLANE, focus is not None
+        self._options = AT_TOP if with_extremes else AT_PLANE, delta2 is not None
 
     def keep(self, chosen: Any) -> None:
         self._orbits.keep(chosen)
@@ -136,11 +136,11 @@ def _azimuth(step: layout.Step, state: Rows) -> Lanes:
 def _tally_oscillations(step: layout.Step, accepted: Mask) -> None:
     """The integrals of equation 15, by the trapezoid rule, which is good to a per cent or two.
 
-    In the complex plane of R + i z, lines of constant v point along sqrt((R + i z)^2 + focus).
+    In the complex plane of R + i z, lines of constant v point along sqrt((R + i z)^2 + delta2).
     """
     orbit, end, totals = step.start, step.end, step.start[_TOTALS:]
     radius, v_r = _radius_and_rate(end)
-    real, imaginary = radius * radius - end[Z] * end[Z] + orbit[_FOCUS], 2.0 * radius * abs(end[Z])
+    real, imaginary = radius * radius - end[Z] * end[Z] + orbit[_DELTA2], 2.0 * radius * abs(end[Z])
     size = sqrt(real * real + imaginary * imaginary)
     # Of the two forms of the root, each is taken where it does not cancel.
     longer = size + abs(real)

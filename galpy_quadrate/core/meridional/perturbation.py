@@ -1,7 +1,8 @@
 """The mixed part W to first order: its harmonics, and the canonical map that removes them.
 
-With W the sum of W_mk cos(m a + k b) over the two wells' angles, the generator is the sum of
-W_mk sin(m a + k b) / (m omega_a + k omega_b). The wells' own actions are the true ones less its
+This is canonical perturbation theory (Lichtenberg & Lieberman 1992, section 2.2), and equation 10.
+With W the sum of W_mk cos(m a + k b) over the two wells' angles, the generating function is the sum
+of W_mk sin(m a + k b) / (m omega_a + k omega_b). The wells' own actions are the true ones less its
 slopes in the angles, and their angles are the true ones plus its slopes in the actions.
 """
 
@@ -36,7 +37,7 @@ def find_generator(
     frequencies: tuple[Lanes, Lanes],
     out: Rows,
 ) -> None:
-    """`work.above` must hold W / w + V / w, as `separate` leaves it."""
+    """The generating function's coefficients. `work.above` must hold (W + V) / w."""
     halfway, modes = work.spare, work.modes
     contract(halfway, work.above, moments[0], X_TERMS, Y_TERMS, X_MODES)
     for j in range(Y_TERMS):
@@ -56,7 +57,7 @@ def find_generator(
 
 @helper
 def weigh_modes(work: Workspace, radial: Lanes, vertical: Lanes) -> tuple[Lanes, Lanes]:
-    """What first order leaves out, as two energies.
+    """What first order leaves out, as the two energies of equation 11.
 
     One sums how steeply each mode's swing changes with the frequencies, which is great beside a
     resonance. The other sums the swings of the highest modes.
@@ -74,15 +75,15 @@ def weigh_modes(work: Workspace, radial: Lanes, vertical: Lanes) -> tuple[Lanes,
 
 @helper
 def find_slopes(torus: Torus, work: Workspace) -> None:
-    """The generator at the torus' own wells, and its slopes there by finite differences."""
+    """The generating function at the torus' own wells, and its slopes by finite differences."""
     radial, vertical, momentum = torus.radial, torus.vertical, torus.momentum
     find_both_moments(torus, work, radial, vertical)
     generator, zero = torus.generator, spread(0.0)
     frequencies = radial.frequency, vertical.frequency
     find_generator(torus, work, (work.x_moments, work.y_moments), frequencies, generator)
-    clock = radial.clock + torus.focus + vertical.clock
+    dt_dtau = radial.dt_dtau + torus.delta2 + vertical.dt_dtau
     for row in range(BY_RADIAL, BY_MOMENTUM + 1, 2 * MODES):
-        extra = _STEP * radial.frequency * radial.frequency / clock if row == BY_ENERGY else zero
+        extra = _STEP * radial.frequency * radial.frequency / dt_dtau if row == BY_ENERGY else zero
         more = with_sign(_STEP * radial.frequency, momentum) if row == BY_MOMENTUM else zero
         x_well, y_well, x_moments, y_moments = radial, vertical, work.x_moments, work.y_moments
         # E and Lz change with each well's energy following, so as to keep its action.
@@ -115,7 +116,7 @@ def find_slopes(torus: Torus, work: Workspace) -> None:
 @inlined
 def _varied_energy(well: Well, own: bool, extra: Lanes, more: Lanes) -> Lanes:
     step = _ACTION_STEP * well.frequency * well.action if own else spread(0.0)
-    return well.energy + step - extra * well.clock + more * well.spin
+    return well.energy + step - extra * well.dt_dtau + more * well.phi_rate
 
 
 @helper
@@ -132,7 +133,7 @@ def set_angles(work: Workspace, radial: Lanes, vertical: Lanes) -> None:
 
 @helper
 def sum_modes(work: Workspace, series: Rows) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """A series like the generator; its slopes in both angles; the series with each term times m."""
+    """A series like equation 10; its slopes in both angles; the series with each term times m."""
     value = by_radial = by_vertical = weighted = spread(0.0)
     waves = work.harmonics[2 * X_MODES :]
     for m in range(X_MODES):

@@ -20,7 +20,7 @@ from ..vector.lanes import (
 from .algebra import value_of
 from .layout import X_TERMS, Y_TERMS, Torus, Well, Workspace, torus_at, workspace_at
 from .perturbation import map_angles, set_angles
-from .wells import anomaly_at, expand, solve_radial, solve_vertical, vertical_place, periodic_parts
+from .wells import anomaly_at, expand, periodic_parts, solve_radial, solve_vertical, vertical_place
 
 _TURN = 2 * math.pi
 _SETTLED = 1e-7  # of a radian in the radial angle
@@ -56,8 +56,8 @@ def _periodic_parts_at(torus: Torus, well: Well, anomaly: Lanes) -> tuple[Lanes,
 def _solve(torus: Torus, work: Workspace, radial: Lanes, vertical: Lanes) -> tuple[Lanes, ...]:
     """The anomalies in the star's own wells, left in `work`, and how far phi leads its angle.
 
-    t is ahead of its mean by a wobble that the angles in tau depend on in turn. The torus' radial
-    well has most of it, and gives a Kepler equation; the rest is iterated on.
+    The time is ahead of its mean by a periodic part, on which the angles in tau depend in turn. The
+    torus' radial well has most of it, and gives a Kepler equation; the rest is iterated on.
     """
     zero, momentum = spread(0.0), torus.momentum
     actions = torus.radial.true_action, torus.vertical.action
@@ -96,14 +96,14 @@ def _solve(torus: Torus, work: Workspace, radial: Lanes, vertical: Lanes) -> tup
 @helper
 def _state(torus: Torus, work: Workspace, x_anomaly: Lanes, y_anomaly: Lanes) -> tuple[Lanes, ...]:
     """R, vR, vT, z and vz."""
-    radial, vertical, focus = work.radial, work.vertical, torus.focus
-    spin2 = torus.momentum * torus.momentum
+    radial, vertical, delta2 = work.radial, work.vertical, torus.delta2
+    lz2 = torus.momentum * torus.momentum
     sine, cosine = sincos(x_anomaly)
     middle, half = 0.5 * (radial.high + radial.low), 0.5 * (radial.high - radial.low)
     x = middle - half * cosine
     w = exp(2.0 * x)
     pu2 = radial.energy - w * value_of(torus.u_terms, X_TERMS, (x - torus.x_middle) / torus.x_half)
-    pu2 = 2.0 * pu2 - spin2 * focus / larger(w - torus.offset, 1e-300)
+    pu2 = 2.0 * pu2 - lz2 * delta2 / larger(w - torus.offset, 1e-300)
     # The well may have been deepened.
     shrink = sqrt(radial.true_action / radial.action)
     a = larger(exp(2.0 * (middle - half * shrink * cosine)) - torus.offset, 1e-300)
@@ -113,14 +113,14 @@ def _state(torus: Torus, work: Workspace, x_anomaly: Lanes, y_anomaly: Lanes) ->
     gap = (1.0 + vertical.pole) / (1.0 - vertical.pole)
     y, b = vertical.high * sine * sine, gap * gap + vertical.high * cosine * cosine
     pv2 = vertical.energy - value_of(torus.v_terms, Y_TERMS, vertical_place(torus, y)[0])
-    pv = with_sign(sqrt(larger(2.0 * pv2 - spin2 * y / b, 0.0)), cosine)
+    pv = with_sign(sqrt(larger(2.0 * pv2 - lz2 * y / b, 0.0)), cosine)
     latitude = sqrt(vertical.high) * sine
-    along, across, per_clock = sqrt((a + focus) * b), sqrt(a) * latitude, 1.0 / (a + focus * b)
+    along, across, dtau_dt = sqrt((a + delta2) * b), sqrt(a) * latitude, 1.0 / (a + delta2 * b)
     big_r = sqrt(a * b)
     return (
         big_r,
-        (pu * along - pv * across) * per_clock,
+        (pu * along - pv * across) * dtau_dt,
         torus.momentum / big_r,
-        sqrt(a + focus) * latitude / torus.magnification,
-        (pu * across + pv * along) * per_clock / torus.magnification,
+        sqrt(a + delta2) * latitude / torus.magnification,
+        (pu * across + pv * along) * dtau_dt / torus.magnification,
     )

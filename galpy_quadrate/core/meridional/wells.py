@@ -1,4 +1,7 @@
-"""Quadrates the two motions of a separable F between their turning points.
+"""Integrates the two motions of a separable F between their turning points (equation 9).
+
+Each motion is an oscillation in a one-dimensional potential well. As in a sphere, an anomaly makes
+its integrands smooth and periodic, so that the midpoint rule converges quickly.
 
 Near the axis the rate of phi has a pole just beyond a turning point. That pole is integrated in
 closed form, so that polar orbits need no more nodes than others.
@@ -53,10 +56,10 @@ def vertical_place(torus: Torus, y: Lanes) -> tuple[Lanes, Lanes]:
 
 @helper
 def radial_speed2(
-    torus: Torus, energy: Lanes, spin2: Lanes, inverse: Lanes, well: tuple[Lanes, Lanes, Lanes]
+    torus: Torus, energy: Lanes, lz2: Lanes, inverse: Lanes, well: tuple[Lanes, Lanes, Lanes]
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """(dx/dtau)^2 / (A + focus) and two derivatives in x, from 1 / w and those of U / w."""
-    near, barrier = torus.offset * inverse, spin2 * torus.focus * inverse * inverse
+    """(dx/dtau)^2 / (A + delta2) and two derivatives in x, from 1 / w and those of U / w."""
+    near, barrier = torus.offset * inverse, lz2 * torus.delta2 * inverse * inverse
     own = energy * inverse
     free, slope, bend = own - well[0], -2.0 * own - well[1], 4.0 * own - well[2]
     return (
@@ -91,9 +94,9 @@ def radial_step(
 
 
 @helper
-def vertical_step(y: Lanes, kinetic: Lanes, slope: Lanes, spin2: Lanes) -> Lanes:
+def vertical_step(y: Lanes, kinetic: Lanes, slope: Lanes, lz2: Lanes) -> Lanes:
     """The turning point if V were linear in y, from the energy less V at y and the slope of V."""
-    speed2, mean = 2.0 * (1.0 - y) * kinetic - spin2 * y, kinetic + 0.5 * spin2 + slope * (1.0 - y)
+    speed2, mean = 2.0 * (1.0 - y) * kinetic - lz2 * y, kinetic + 0.5 * lz2 + slope * (1.0 - y)
     root = sqrt(larger(mean * mean - 2.0 * slope * speed2, 0.0))
     step = where(mean > 0.0, speed2, mean - root) / where(mean > 0.0, mean + root, 2.0 * slope)
     return clipped(y + step, 0.1 * y, 1.0)
@@ -101,12 +104,12 @@ def vertical_step(y: Lanes, kinetic: Lanes, slope: Lanes, spin2: Lanes) -> Lanes
 
 @helper
 def _radial_speed2_at(
-    torus: Torus, energy: Lanes, extra: Lanes, spin2: Lanes, x: Lanes
+    torus: Torus, energy: Lanes, extra: Lanes, lz2: Lanes, x: Lanes
 ) -> tuple[Lanes, Lanes, Lanes]:
     per_half = 1.0 / torus.x_half
     value, slope, bend = horner(torus.u_terms, X_TERMS, (x - torus.x_middle) * per_half)
     well = value - extra, slope * per_half, bend * per_half * per_half
-    return radial_speed2(torus, energy, spin2, exp(-2.0 * x), well)
+    return radial_speed2(torus, energy, lz2, exp(-2.0 * x), well)
 
 
 @helper
@@ -114,7 +117,7 @@ def solve_radial(
     torus: Torus, well: Well, near: Well, energy: Lanes, extra: Lanes, momentum: Lanes
 ) -> None:
     """The motion in x, with E greater by `extra`. The search starts from the well `near`."""
-    focus, offset, spin2 = torus.focus, torus.offset, momentum * momentum
+    delta2, offset, lz2 = torus.delta2, torus.offset, momentum * momentum
     shift = extra * offset
     least = torus.x_middle - 1.5 * torus.x_half
     high, low = log_parts(larger(offset, 1e-300))
@@ -124,7 +127,7 @@ def solve_radial(
     # Only a narrow well needs its bottom, where it may have to be deepened.
     x, inner, outer = near.bottom, near.low, near.high
     for _ in range(2):
-        value, slope, bend = _radial_speed2_at(torus, energy - shift, extra, spin2, x)
+        value, slope, bend = _radial_speed2_at(torus, energy - shift, extra, lz2, x)
         step = where(bend < 0.0, clipped(-slope / bend, -0.1, 0.1), 0.0)
         step = larger(step, 0.5 * (least - x))
         x, value = x + step, value + step * (slope + 0.5 * step * bend)
@@ -140,10 +143,10 @@ def solve_radial(
     inside = outside = x
     for _ in range(30):
         lower, inside = radial_step(
-            inner, inside, _radial_speed2_at(torus, energy, extra, spin2, inner), -1, least
+            inner, inside, _radial_speed2_at(torus, energy, extra, lz2, inner), -1, least
         )
         upper, outside = radial_step(
-            outer, outside, _radial_speed2_at(torus, energy, extra, spin2, outer), 1, least
+            outer, outside, _radial_speed2_at(torus, energy, extra, lz2, outer), 1, least
         )
         moving = abs(lower - inner) + abs(upper - outer) > 3e-4 * (upper - lower)
         inner, outer = where(active, lower, inner), where(active, upper, outer)
@@ -160,10 +163,10 @@ def solve_radial(
     for n in range(NODES):
         w = well.factors[n]
         a = w - offset
-        turning = momentum * focus / a
+        turning = momentum * delta2 / a
         pu2 = 2.0 * (energy - w * (value_of(torus.u_terms, X_TERMS, well.places[n]) - extra))
         pu2 -= momentum * turning
-        rate = (half * _SIN[n]) * w / sqrt(a * (a + focus) * pu2)
+        rate = (half * _SIN[n]) * w / sqrt(a * (a + delta2) * pu2)
         well.rates[n], well.rates[NODES + n], well.rates[2 * NODES + n] = (
             rate,
             rate * a,
@@ -175,7 +178,7 @@ def solve_radial(
     free = energy - offset * (
         value_of(torus.u_terms, X_TERMS, (inner - torus.x_middle) * per_half) - extra
     )
-    gap = where(inner - axis < 1e-6, 0.25 * spin2 * focus / (offset * abs(free)), inner - axis)
+    gap = where(inner - axis < 1e-6, 0.25 * lz2 * delta2 / (offset * abs(free)), inner - axis)
     ratio = sqrt(gap / (outer - axis))
     _finish(well, action, where(offset > 0.0, (1.0 - ratio) / (1.0 + ratio), 0.0), momentum)
     well.true_action = larger(well.action - raised / well.frequency, 0.0)
@@ -186,19 +189,19 @@ def solve_vertical(
     torus: Torus, well: Well, near: Well, energy: Lanes, extra: Lanes, momentum: Lanes
 ) -> None:
     """The motion in y. The parameters are those of `solve_radial`."""
-    tilt, spin2 = extra * torus.focus, momentum * momentum
+    tilt, lz2 = extra * torus.delta2, momentum * momentum
     top, active = near.high, energy == energy
     for _ in range(30):
         place, stretch = vertical_place(torus, top)
         value, slope, _ = horner(torus.v_terms, Y_TERMS, place)
-        trial = vertical_step(top, energy - value - tilt * top, slope * stretch + tilt, spin2)
+        trial = vertical_step(top, energy - value - tilt * top, slope * stretch + tilt, lz2)
         moving = abs(trial - top) > 1e-6 * top
         top, active = where(active, trial, top), active & moving
         if first(active) == WIDTH:
             break
     top = where(active, math.nan, top)
-    kinetic = energy - value - tilt * top
-    gap = where((top > 0.5) & (kinetic > 1e-3 * energy), 0.5 * spin2 * top / kinetic, 1.0 - top)
+    kinetic = energy - value_of(torus.v_terms, Y_TERMS, vertical_place(torus, top)[0]) - tilt * top
+    gap = where((top > 0.5) & (kinetic > 1e-3 * energy), 0.5 * lz2 * top / kinetic, 1.0 - top)
     well.energy, well.low, well.high = energy, 0.0, top
 
     action = spread(0.0)
@@ -211,7 +214,7 @@ def solve_vertical(
         pv2 = 2.0 * (energy - tilt * y - value_of(torus.v_terms, Y_TERMS, well.places[n]))
         pv2 -= momentum * turning
         rate = 0.5 * sqrt(short / ((1.0 - y) * pv2))
-        well.rates[n], well.rates[NODES + n] = rate, -rate * torus.focus * y
+        well.rates[n], well.rates[NODES + n] = rate, -rate * torus.delta2 * y
         well.rates[2 * NODES + n] = rate * turning
         action += rate * pv2
     _finish(well, action, (sqrt(gap) - 1.0) / (sqrt(gap) + 1.0), momentum)
@@ -227,9 +230,9 @@ def _finish(well: Well, action: Lanes, pole: Lanes, momentum: Lanes) -> None:
         azimuth, missed = azimuth + well.rates[2 * NODES + n], missed * square
     # What the midpoint rule misses of the pole.
     missed = with_sign(missed / (1.0 + missed), momentum)
-    well.pole, well.frequency, well.clock = pole, NODES / period, time / period
+    well.pole, well.frequency, well.dt_dtau = pole, NODES / period, time / period
     well.action = action * (1 / NODES) - momentum * missed
-    well.spin = (azimuth + NODES * missed) / period
+    well.phi_rate = (azimuth + NODES * missed) / period
 
 
 @helper
@@ -273,9 +276,9 @@ def phase_of(well: Well, variable: Lanes, rate: Lanes) -> tuple[Lanes, Lanes, La
 
 @helper
 def anomaly_at(well: Well, angle: Lanes, lead: Lanes) -> Lanes:
-    """The anomaly at which the uniform angle, plus `lead` times the wobble in t, has this value."""
+    """The anomaly at which the uniform angle plus `lead` times t's periodic part is `angle`."""
     anomaly, low, high, active = angle, angle - math.pi, angle + math.pi, angle == angle
-    weight = well.frequency - lead * well.clock
+    weight = well.frequency - lead * well.dt_dtau
     for _ in range(40):
         sine, cosine = sincos(anomaly)
         tau, tau_rate = integrate(well.series, sine, cosine)
@@ -298,8 +301,8 @@ def periodic_parts(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """How far tau, t and phi are ahead of their means at an anomaly, by this motion alone."""
     tau = integrate(well.series, sine, cosine)[0]
-    time = integrate(well.series[NODES:], sine, cosine)[0] - well.clock * tau
-    azimuth = integrate(well.series[2 * NODES :], sine, cosine)[0] - well.spin * tau
+    time = integrate(well.series[NODES:], sine, cosine)[0] - well.dt_dtau * tau
+    azimuth = integrate(well.series[2 * NODES :], sine, cosine)[0] - well.phi_rate * tau
     pole = atan2(well.pole * sine, 1.0 - well.pole * cosine)
     azimuth += with_sign(spread(1.0), momentum) * pole
     shrink = sqrt(well.true_action / well.action)  # the well may have been deepened

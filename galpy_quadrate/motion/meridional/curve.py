@@ -4,9 +4,10 @@ import numpy as np
 
 from ...core import Array
 from ...core.meridional.curve_fit import CurveWorkspace, FittedCurve, fit_curves
+from ...core.meridional.layout import read_rows
 from ...core.meridional.passages import RADIUS, V_R, V_Z
 from ...core.vector.lanes import WIDTH
-from ...core.vector.records import allocate_records, read_field
+from ...core.vector.records import allocate_records
 from ...numerics.roots import solve_increasing
 
 __all__ = ["Curve"]
@@ -25,9 +26,7 @@ class Curve:
 
     def __getitem__(self, name: str) -> Array:
         """With the orbits along the last axis."""
-        values = read_field(FittedCurve, self._fitted, name).reshape(len(self._fitted), -1, WIDTH)
-        values = values.swapaxes(0, 1).reshape(values.shape[1], -1)[:, : len(self.passages)]
-        return values[0] if len(values) == 1 else values
+        return read_rows(FittedCurve, self._fitted, name, len(self.passages))
 
     def passage_at(self, phase: Array) -> tuple[Array, ...]:
         """At (orbits, points) phases: R, vR, |vz|, and the passages' leads in time and azimuth."""

@@ -19,7 +19,7 @@ __all__ = ["Fitted", "fitted_elements", "mean_elements"]
 
 # The weights in a fit's error: of its standard errors, of the scatter about the curve, and of the
 # steps' tolerance. benchmarks/calibrate.py finds them.
-STANDARD_WEIGHT, SCATTER_WEIGHT, STEP_WEIGHT = 16.0, 2.0, 2e-3
+STANDARD_WEIGHT, SCATTER_WEIGHT, STEP_WEIGHT = 12.0, 1.3, 0.03
 # Means are taken over the next 48 vertical periods, about a Hubble time near the Sun.
 _MEAN_PASSAGES, _MEAN_TOLERANCE = 96, 3e-5
 
@@ -55,10 +55,13 @@ def fitted_elements(
 
 def mean_elements(table: MeridionalTable, states: Array, curve: Curve, rows: Any) -> Array:
     """Those of any orbit, by equation 15. The states belong to these rows of the curve."""
-    focus = np.nan_to_num(Formula(table, states, ACTIONS)["focus"])
-    orbits = at.Passages(table, states, _MEAN_TOLERANCE, focus=focus, with_extremes=False)
+    delta2 = np.nan_to_num(Formula(table, states, ACTIONS)["delta2"])
+    orbits = at.Passages(table, states, _MEAN_TOLERANCE, delta2=delta2, with_extremes=False)
     ahead = orbits.next(_MEAN_PASSAGES + 1)[..., at.TIME :]
-    interval, advance, _, along_u, along_v, turns = (ahead[:, -1] - ahead[:, 0]).T / _MEAN_PASSAGES
+    gains = (ahead[:, -1] - ahead[:, 0]).T / _MEAN_PASSAGES
+    interval, advance, action, along_u, along_v, turns = gains
+    # The whole integral is known better than its shares are.
+    along_u, along_v = np.array([along_u, along_v]) * action / (along_u + along_v)
     passages, first = curve.passages[rows], curve.passages.shape[1] // 2
     levels = curve.polar_angles()[rows, first], *passages[:, first, [at.TIME, at.AZIMUTH]].T
     slopes = np.pi * turns, interval, advance

@@ -29,20 +29,21 @@ _HARMONICS = {24: 32, 48: 48, 96: 64, 192: 80, 512: 96}
 PASSAGES = tuple(_HARMONICS)
 _ORBITS_AT_ONCE = 512
 
-# benchmarks/calibrate.py compares other values of the constants in this group. The last harmonic has
-# the first number for its penalty, and the second is the power by which the penalties grow.
-_PENALTY, _PENALTY_POWER = 1e-3, 8
-# An orbit is irregular if its error stays above the first number to the last count, and sooner if
-# its scatter alone is above the count's own limit.
-_WORST_REGULAR, _IRREGULAR = 2e-2, dict.fromkeys(PASSAGES, 2e-2) | {24: 0.3, 48: 6e-2}
-# Up to this error the passages still hug a curve, whose actions are better than the mean ones.
-_NEARLY_REGULAR = 0.15
+# benchmarks/calibrate.py fits the next three constants, or compares them with other values.
+# The first number is the penalty on the last harmonic, and the second the power by which it grows.
+PENALTY = 0.1, 8
+# An orbit is given up as irregular at the first count at which its scatter is above this limit.
+IRREGULAR_SCATTER = dict.fromkeys(PASSAGES, 0.013) | {24: 0.2, 48: 0.04}
 # The extremes' error is this share of what the corners add to those that the orbit has met.
-_CORNER_WEIGHT, _LEAST_FOR_EXTREMES = 0.4, 96
+CORNER_WEIGHT = 0.55
 
+# An orbit is regular if its error is within the first number. Up to the second, its passages still
+# hug a curve, whose actions are better than the means of equation 15.
+_WORST_REGULAR, _NEARLY_REGULAR = 2e-2, 0.15
+_LEAST_FOR_EXTREMES = 96
 # A step's tolerance, against the goal. The steps then err by a hundredth of the goal or less in
-# nine orbits of ten, even through a thin gas disc.
-_STEP_SHARE = 1.5e-3
+# nine orbits of ten.
+_STEP_SHARE = 4e-3
 _STEP_TOLERANCES = 3e-9, 3e-5
 # A curve narrower than this in ln R is lost in the steps' errors.
 _NARROWEST = 2e-4
@@ -182,14 +183,14 @@ class Section:
         self, table: MeridionalTable, states: Array, goal: float, with_extremes: bool = False
     ) -> None:
         self._table, self._goal = table, goal
-        self._tolerance = float(np.clip(_STEP_SHARE * goal, *_STEP_TOLERANCES))
+        self.step_tolerance = float(np.clip(_STEP_SHARE * goal, *_STEP_TOLERANCES))
         R, vR, vT, z, vz = states.T[:5]
         self._states, self.settled = states, np.zeros(len(states), bool)
         # Neither half would count a passage at exactly t = 0.
         z = np.where(z == 0, -np.copysign(1e-100 * R, vz), z)
         both = np.repeat(np.transpose([R, vR, vT, z, vz]), 2, axis=0)
         directions = np.tile([-1.0, 1.0], len(states))
-        self._orbits = Passages(table, both, self._tolerance, directions, None, with_extremes)
+        self._orbits = Passages(table, both, self.step_tolerance, directions, None, with_extremes)
         self._passages = np.empty((len(states), 0, at.PASSAGE_FIELDS))
 
     def keep(self, chosen: Any) -> None:
@@ -206,17 +207,17 @@ class Section:
 
     def fitted(self) -> Fitted:
         momentum = self._states[:, 0] * self._states[:, 2]
-        return fitted_elements(self._table, self.curve, momentum, self._tolerance)
+        return fitted_elements(self._table, self.curve, momentum, self.step_tolerance)
 
     def measure(self, count: int) -> Measured:
         """After one of PASSAGES. Only the orbits that have just become `settled` are complete."""
         orders = np.arange(1, _HARMONICS[count] + 1) / _HARMONICS[count]
-        self.extend(count, _PENALTY * orders**_PENALTY_POWER)
+        self.extend(count, PENALTY[0] * orders ** PENALTY[1])
         elements, error, scatter = self.fitted()
         irregular = ~(error <= _WORST_REGULAR)
         # More passages shrink the rest of the error, but not the scatter.
         spent = (error < 3 * scatter) & (count > PASSAGES[1])
-        hopeless = np.where(irregular, ~(scatter < _IRREGULAR[count]), spent)
+        hopeless = np.where(irregular, ~(scatter < IRREGULAR_SCATTER[count]), spent)
         settled = (error <= self._goal) | hopeless | (count == PASSAGES[-1])
         if (wild := settled & ~self.settled & ~(error <= _NEARLY_REGULAR)).any():
             elements[:, wild] = mean_elements(self._table, self._states[wild], self.curve, wild)
@@ -233,7 +234,7 @@ class Section:
         # An orbit that left the potential's domain has not shown its extremes.
         met[:, self._orbits.lost().reshape(-1, 2).any(axis=1)] = np.nan
         extremes = _widest(np.dstack([met, self._corners(regular)])) + 0 * met
-        return np.array([*extremes, _CORNER_WEIGHT * np.abs(extremes / met - 1).max(axis=0)])
+        return np.array([*extremes, CORNER_WEIGHT * np.abs(extremes / met - 1).max(axis=0)])
 
     def passage_at(self, phase: Array, irregular: Any = False) -> tuple[Array, Array]:
         """Upward states at (orbits, points) phases, with phi their lead; and their lead in time."""
@@ -267,7 +268,7 @@ class Section:
             return extremes.reshape(3, -1, 4)
         starts = self.passage_at(np.where(wanted[:, None], ends, np.nan))[0].reshape(-1, 6)
         usable = np.isfinite(starts.sum(axis=1)) & np.repeat(wanted, 4)
-        arcs = Passages(self._table, starts[usable], self._tolerance)
+        arcs = Passages(self._table, starts[usable], self.step_tolerance)
         arcs.next(1)
         extremes[:, usable] = arcs.extremes()
         return extremes.reshape(3, -1, 4)
