@@ -102,8 +102,8 @@ def margins(samples):
         beyond.append(((extent - first) / (half - first))[good & (first > 0)])
         higher.append((true_height / (1 - true_height) * (1 - height) / height - 1)[good])
     # Only their overall size is fitted, since the three terms grow together.
-    needed = np.nanquantile(np.hstack(beyond), 0.995) * np.array(coordinates.MARGINS)
-    yield "coordinates.MARGINS", "99.5%", needed, coordinates.MARGINS
+    needed = np.nanquantile(np.hstack(beyond), 0.999) * np.array(coordinates.MARGINS)
+    yield "coordinates.MARGINS", "99.9%", needed, coordinates.MARGINS
     yield (
         "coordinates.HEADROOM",
         "99%",
@@ -140,8 +140,8 @@ def fit_weights(samples):
     weights = covering_weights(np.hstack(terms), np.hstack(errors), 0.998, in_use)
     yield "elements." + ", ".join(names), "99.8%", weights, in_use
     yield "elements.STEP_WEIGHT", "90%", np.quantile(np.hstack(drifts), 0.9), elements.STEP_WEIGHT
-    weight = np.nanquantile(np.hstack(misses) / np.hstack(corners), 0.99)
-    yield "section.CORNER_WEIGHT", "99%", weight, section.CORNER_WEIGHT
+    weight = np.nanquantile(np.hstack(misses) / np.hstack(corners), 0.975)
+    yield "section.CORNER_WEIGHT", "97.5%", weight, section.CORNER_WEIGHT
 
 
 def choices(samples):

@@ -21,8 +21,6 @@ from .elements import Fitted, fitted_elements, mean_elements
 
 __all__ = ["PASSAGES", "Kind", "Measured", "Section", "measure_fixed", "measure_orbits"]
 
-IRREGULAR, AMBIGUOUS = 1.0, 0.9
-
 # Passages, two to a vertical period, and the harmonics that are fitted to them. An orbit goes on to
 # the next count until it meets its goal or is seen to be irregular.
 _HARMONICS = {24: 32, 48: 48, 96: 64, 192: 80, 512: 96}
@@ -43,7 +41,7 @@ _WORST_REGULAR, _NEARLY_REGULAR = 2e-2, 0.15
 _LEAST_FOR_EXTREMES = 96
 # A step's tolerance, against the goal. The steps then err by a hundredth of the goal or less in
 # nine orbits of ten.
-_STEP_SHARE = 4e-3
+_STEP_SHARE = 1.5e-3
 _STEP_TOLERANCES = 3e-9, 3e-5
 # A curve narrower than this in ln R is lost in the steps' errors.
 _NARROWEST = 2e-4
