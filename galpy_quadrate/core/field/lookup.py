@@ -12,6 +12,7 @@ they are.
 """
 
 import math
+from typing import Any
 
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import log_parts
@@ -42,6 +43,7 @@ LAYERS_PER_UNIT = LAYERS / math.log((1 + 1 / THIN) / (1 - 1 / BEYOND_POLE))
 LEAST_R2, LEAST_MU = math.exp(2 * LOG_R_MIN), 1e-9
 _MOST_R2 = math.exp(2 * LOG_R_MAX)
 _SHELL_SIZE = LAYERS * WIDTH * WIDTH
+PLACE_FIELDS = 6
 
 
 @inlined
@@ -82,21 +84,34 @@ def potential_in(cells: Array, offset: Lanes, u: Lanes, t: Lanes) -> Lanes:
 @helper
 def field_at(cells: Array, big_r2: Lanes, z2: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """Phi, (dPhi/dR) / R and (dPhi/dz) / z, from the squares of R and z."""
+    return field_in(cells, place_of(cells, big_r2, z2))
+
+
+@inlined
+def place_of(cells: Array, big_r2: Lanes, z2: Lanes) -> tuple[Lanes, ...]:
+    """The first half of `field_at`: the PLACE_FIELDS numbers that `field_in` needs."""
     r2 = larger(big_r2 + z2, LEAST_R2)
     inverse = 1.0 / r2
     mu = larger(sqrt(z2 * inverse), LEAST_MU)
     offset, u, t = locate(r2, mu)
     offset, u, u_per_log_r = _allow_for_division(cells, offset, u)
     stretch = (LAYERS_PER_UNIT * (THIN + BEYOND_POLE)) / ((mu + THIN) * (BEYOND_POLE - mu) * mu)
-    c, u2 = sum_rows(cells, offset, t), u * u
+    return offset, u, t, u_per_log_r * inverse, stretch * inverse, mu * mu
+
+
+@inlined
+def field_in(cells: Array, place: Any) -> tuple[Lanes, Lanes, Lanes]:
+    """The second half, which reads the cell."""
+    u = place[1]
+    c, u2 = sum_rows(cells, place[0], place[2]), u * u
     upper = (c[4] + u * c[5]) + u2 * (c[6] + u * c[7])
     value = c[0] + (u * c[1] + u2 * ((c[2] + u * c[3]) + u2 * upper))
     upper = (5.0 * c[5] + u * (6.0 * c[6])) + u2 * (7.0 * c[7])
     outward = (c[1] + u * (2.0 * c[2])) + u2 * ((3.0 * c[3] + u * (4.0 * c[4])) + u2 * upper)
     upper = (c[12] + u * c[13]) + u2 * (c[14] + u * c[15])
     upward = (c[8] + u * c[9]) + u2 * ((c[10] + u * c[11]) + u2 * upper)
-    upward *= stretch * inverse
-    radial = outward * (u_per_log_r * inverse) - (mu * mu) * upward
+    upward *= place[4]
+    radial = outward * place[3] - place[5] * upward
     return value, radial, radial + upward
 
 
