@@ -84,7 +84,7 @@ class IntegratedFlow(Flow):
             if jacobians is not None:
                 jacobians[rows] = cylindrical_jacobians(slopes, first[:, None], found[rows])
 
-        most = min(max(_POINTS_AT_ONCE // max(times.shape[1], 1), 16), _ORBITS_AT_ONCE)
+        most = min(max(_POINTS_AT_ONCE // max(times.shape[1], 1), 48), _ORBITS_AT_ONCE)
         run_blocks(len(states), 1, follow_block, most)
         return Followed(found, outcomes)
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from ..jit import Array, helper, inlined
 from ..vector.lanes import Lanes, larger, smaller, spread, sqrt, where
 from ..vector.records import Rows
-from .lookup import LEAST_R2, field_at
+from .lookup import LEAST_R2, PLACE_FIELDS, field_in, place_of
 from .moving import STILL, Moving, moving_acceleration, sphere_count, sphere_radius, sphere_state
 from .table import MeridionalTable
 
-__all__ = ["Field", "FieldArrays", "acceleration", "centre_at", "nearest_scales"]
+__all__ = ["Field", "FieldArrays", "acceleration", "centre_at", "nearest_scales", "prepare"]
 
 
 class FieldArrays(NamedTuple):
@@ -35,11 +35,19 @@ class Field(NamedTuple):
 
 
 @inlined
+def prepare(field: FieldArrays, x: Lanes, y: Lanes, z: Lanes, place: Rows) -> None:
+    """Find a point's `place` in the table. It is slow but light, and other work can overlap it."""
+    found = place_of(field.cells, x * x + y * y, z * z)
+    for n in range(PLACE_FIELDS):
+        place[n] = found[n]
+
+
+@inlined
 def acceleration(
-    field: FieldArrays, t: Lanes, x: Lanes, y: Lanes, z: Lanes
+    field: FieldArrays, t: Lanes, x: Lanes, y: Lanes, z: Lanes, place: Rows
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Its three components, and the host's potential, which is NaN where the table is empty."""
-    potential, radial, vertical = field_at(field.cells, x * x + y * y, z * z)
+    """After `prepare`: its components, and the host's potential; NaN where the table is empty."""
+    potential, radial, vertical = field_in(field.cells, place)
     ax, ay, az = _with_moving(field.moving, t, x, y, z, (-radial * x, -radial * y, -vertical * z))
     return ax, ay, az, potential
 

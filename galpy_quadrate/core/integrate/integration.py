@@ -15,8 +15,8 @@ from .outcomes import Outcome
 
 __all__ = ["MOST_PERIODS", "Integration", "attempts_for"]
 
-# Steps of all eight lanes between two looks at Ctrl-C: some 30 ms.
-_BUDGET = 20_000
+# Steps of all the lanes between two looks at Ctrl-C: some 30 ms.
+_BUDGET = 15_000
 # Periods of the circular orbit with the same energy. That many take under a second for one orbit.
 MOST_PERIODS = 10_000
 # Some fifty times the usual; enough for ten thousand turns about a moving sphere; a few seconds.
@@ -93,7 +93,7 @@ class Integration:
         Each orbit may attempt so many steps, and one with none stays as it is. So does one that has
         failed for any reason but too many steps.
         """
-        rows, table, memory = self._rows, self._field.table, allocate_records(at.Step)
+        rows, table, memory = self._rows, self._field.table, allocate_records(at.Step, at.GROUPS)
         outcome, direction = rows[:, at.OUTCOME], rows[:, at.DIRECTION]
         rows[:, at.FOUND], rows[:, at.ATTEMPTS] = 0, attempts
         rows[:, at.UNTIL] = direction * np.inf if until is None else until

@@ -1,5 +1,6 @@
 """What the integrator keeps for each orbit, and the step that it shows to a task."""
 
+from ..field.lookup import PLACE_FIELDS
 from ..vector.lanes import Lanes
 from ..vector.records import Rows, rows
 from .nystrom import STAGES, TERMS
@@ -24,6 +25,10 @@ STAGE_FIELDS = 8
 
 SERIES_TERMS = TERMS + 2  # those of an acceleration's polynomial, integrated twice
 
+# Each stage must wait for the one before, so this many groups of eight orbits take turns and fill
+# one another's waits. Two gain a factor of 1.4, three a little more, and four nothing further.
+GROUPS = 3
+
 
 class Step:
     """One step of eight orbits. A task may write to `event` and to the tallies in `start`."""
@@ -36,3 +41,5 @@ class Step:
     event: Rows = rows(STATE_FIELDS + MOST_TALLIES)  # a state within the step, and a task's values
     series: Rows = rows(3 * SERIES_TERMS)  # X, Y and Z in powers of the fraction of the step
     has_series: Lanes
+    nearest2: Lanes  # the squared distance to the nearest sphere, at the start
+    place: Rows = rows(PLACE_FIELDS)  # where the stage in hand lies in the table

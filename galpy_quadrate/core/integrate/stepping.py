@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..field.acceleration import FieldArrays, acceleration, nearest_scales
+from ..field.acceleration import FieldArrays, acceleration, nearest_scales, prepare
 from ..field.lookup import LEAST_R2
 from ..jit import Array, helper, inlined, kernel
 from ..vector.elementary import clipped
@@ -94,25 +94,36 @@ def task(after_step: Callable[..., Mask]) -> Any:
         budget: int,
         memory: Array,
     ) -> None:
-        """Advance the orbits listed in `todo`, by at most `budget` steps of all eight lanes."""
-        step, started = _step_in(memory, 0), 0
-        step.index = -1.0
+        """Advance the orbits listed in `todo`, by at most `budget` steps of all the lanes."""
+        started = 0
+        for group in range(len(memory)):
+            _step_in(memory, group).index = -1.0
         for remaining in range(budget - 1, -1, -1):
-            refilled = started < len(todo) and first(step.index < 0.0) < WIDTH
-            if refilled:
-                started = _refill(step, orbits, todo, started)
-            active = step.index >= 0.0
-            if first(active) == WIDTH:
+            busy = fresh = 0  # a bit for each group that has any orbit, or a new one
+            for group in range(len(memory)):
+                step = _step_in(memory, group)
+                if started < len(todo) and first(step.index < 0.0) < WIDTH:
+                    started = _refill(step, orbits, todo, started)
+                    fresh |= 1 << group
+                if first(step.index >= 0.0) < WIDTH:
+                    busy |= 1 << group
+                    _choose_length(field, step)
+            if not busy:
                 return
-            excess = _attempt(field, step, 0 if refilled else 1) * (1 / tolerance)
-            _restore_energy(field.moving, step)
-            accepted = active & (excess <= 1.0)
-            finished = attached(field, step, accepted, arguments)
-            ended = _advance(step, accepted, excess, finished)
-            leaving = active & (ended | (spread(remaining) == 0.0))
-            if first(leaving) < WIDTH:
-                save(step.start, leaving, step.index, orbits)
-                step.index = where(leaving, -1.0, step.index)
+            _take_stages(field, memory, busy, fresh)
+            for group in range(len(memory)):
+                if not busy >> group & 1:
+                    continue
+                step = _step_in(memory, group)
+                active, excess = step.index >= 0.0, _complete(step) * (1 / tolerance)
+                _restore_energy(field.moving, step)
+                accepted = active & (excess <= 1.0)
+                finished = attached(field, step, accepted, arguments)
+                ended = _advance(step, accepted, excess, finished)
+                leaving = active & (ended | (spread(remaining) == 0.0))
+                if first(leaving) < WIDTH:
+                    save(step.start, leaving, step.index, orbits)
+                    step.index = where(leaving, -1.0, step.index)
 
     return kernel(integrate, known_as=after_step)
 
@@ -157,46 +168,74 @@ def weighted(values: Rows, weights: Array, used: int) -> tuple[Lanes, Lanes, Lan
     return x, y, z
 
 
+@inlined
+def _choose_length(field: FieldArrays, step: Step) -> None:
+    start = step.start
+    step.nearest2, crossing = nearest_scales(field.moving, start[TIME], start[X:], start[VX:])
+    size = smaller(start[NEXT_STEP], _APPROACH * crossing)
+    last = abs(start[UNTIL] - start[TIME]) <= size
+    step.length = where(last, start[UNTIL] - start[TIME], size * start[DIRECTION])
+    step.end[TIME] = where(last, start[UNTIL], start[TIME] + step.length)
+    step.has_series, start[UNSAMPLED_R2] = 0.0, math.nan
+
+
 @helper
-def _attempt(field: FieldArrays, step: Step, first_stage: int) -> Lanes:
-    """Fill the step, and return its relative error.
+def _take_stages(field: FieldArrays, memory: Array, busy: int, fresh: int) -> None:
+    """Only a new orbit needs its first stage, which is otherwise the last of the step before.
+
+    The number of groups is not a constant here, so that all are served by one copy of the code,
+    and round alike.
+    """
+    for n in range(0 if fresh else 1, STAGES):
+        groups = busy if n else fresh
+        for group in range(len(memory)):
+            if groups >> group & 1:
+                _place_stage(field, _step_in(memory, group), n)
+        for group in range(len(memory)):
+            if groups >> group & 1:
+                _pull_stage(field, _step_in(memory, group), n)
+
+
+@inlined
+def _place_stage(field: FieldArrays, step: Step, n: int) -> None:
+    start, h, stage = step.start, step.length, step.stages[STAGE_FIELDS * n :]
+    lapse, bend = h * nystrom.NODES[n], weighted(step.stages[AX:], nystrom.TO_POSITION[n], n)
+    x = (start[X] + lapse * start[VX]) + h * h * bend[0]
+    y = (start[Y] + lapse * start[VX + 1]) + h * h * bend[1]
+    z = (start[Z] + lapse * start[VZ]) + h * h * bend[2]
+    stage[TIME] = step.end[TIME] if n == STAGES - 1 else start[TIME] + lapse
+    stage[X], stage[Y], stage[Z] = x, y, z
+    prepare(field, x, y, z, step.place)
+
+
+@inlined
+def _pull_stage(field: FieldArrays, step: Step, n: int) -> None:
+    stage, unsampled = step.stages[STAGE_FIELDS * n :], step.start[UNSAMPLED_R2]
+    found = acceleration(field, stage[TIME], stage[X], stage[Y], stage[Z], step.place)
+    stage[AX], stage[AY], stage[AZ], stage[POTENTIAL] = found
+    known = (found[3] == found[3]) | (unsampled == unsampled)
+    step.start[UNSAMPLED_R2] = where(known, unsampled, dot(stage[X:], stage[X:]))
+
+
+@helper
+def _complete(step: Step) -> Lanes:
+    """Fill `step.end`, and return its relative error.
 
     That is against the distance to the centre or the nearest sphere, and in z against the height.
     """
-    start, end, pulls = step.start, step.end, step.stages[AX:]
-    nearest2, crossing = nearest_scales(field.moving, start[TIME], start[X:], start[VX:])
-    size = smaller(start[NEXT_STEP], _APPROACH * crossing)
-    last = abs(start[UNTIL] - start[TIME]) <= size
-    h = where(last, start[UNTIL] - start[TIME], size * start[DIRECTION])
-    end[TIME] = where(last, start[UNTIL], start[TIME] + h)
-    step.length, step.has_series, h2 = h, 0.0, h * h
-
-    unsampled = spread(math.nan)
-    for n in range(first_stage, STAGES):
-        lapse, stage = h * nystrom.NODES[n], step.stages[STAGE_FIELDS * n :]
-        bend = weighted(pulls, nystrom.TO_POSITION[n], n)
-        x = start[X] + (lapse * start[VX] + h2 * bend[0])
-        y = start[Y] + (lapse * start[VX + 1] + h2 * bend[1])
-        z = start[Z] + (lapse * start[VZ] + h2 * bend[2])
-        t = end[TIME] if n == STAGES - 1 else start[TIME] + lapse
-        stage[TIME], stage[X], stage[Y], stage[Z] = t, x, y, z
-        stage[AX], stage[AY], stage[AZ], potential = acceleration(field, t, x, y, z)
-        stage[POTENTIAL] = potential
-        known = (potential == potential) | (unsampled == unsampled)
-        unsampled = where(known, unsampled, x * x + y * y + z * z)
-    start[UNSAMPLED_R2] = unsampled
+    start, end, pulls, h = step.start, step.end, step.stages[AX:], step.length
     change = weighted(pulls, nystrom.TO_VELOCITY, STAGES)
     for axis in range(3):
         end[X + axis] = step.stages[_LAST_STAGE + X + axis]
         end[VX + axis] = start[VX + axis] + h * change[axis]
 
-    r2 = larger(smaller(dot(end[X:], end[X:]), nearest2), LEAST_R2)
+    r2 = larger(smaller(dot(end[X:], end[X:]), step.nearest2), LEAST_R2)
     height2 = start[Z] * start[Z] + end[Z] * end[Z] + 4.0 * (h * start[VZ]) * (h * start[VZ])
     x, y, z = weighted(pulls, nystrom.TO_POSITION_ERROR, STAGES)
     vx, vy, vz = weighted(pulls, nystrom.TO_VELOCITY_ERROR, STAGES)
     # An error in velocity grows into one in position over some three steps.
     across, upward = x * x + y * y + 9.0 * (vx * vx + vy * vy), z * z + 9.0 * (vz * vz)
-    return h2 * sqrt(across / r2 + upward / larger(smaller(height2, nearest2), 1e-300))
+    return h * h * sqrt(across / r2 + upward / larger(smaller(height2, step.nearest2), 1e-300))
 
 
 @inlined

@@ -11,6 +11,7 @@ from .lanes import (
     nearest,
     polynomial,
     power_of_two,
+    scale_to_one,
     smaller,
     where,
     with_sign,
@@ -62,8 +63,8 @@ def small_expm1(x: Lanes) -> Lanes:
 @inlined
 def log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """ln x as an exact part plus one below 0.35, so that its error does not grow with its size."""
-    doublings = exponent_of(x * 1.4142135623730951)
-    mantissa = x * power_of_two(-doublings)
+    centred = x * 1.4142135623730951
+    doublings, mantissa = exponent_of(centred), x * scale_to_one(centred)
     z = (mantissa - 1.0) / (mantissa + 1.0)
     square = z * z
     return doublings * _LN2_HIGH, 2.0 * (z + z * square * _atanh_rest(square)) + (

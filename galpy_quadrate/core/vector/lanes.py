@@ -319,6 +319,13 @@ def exponent_of(builder: Any, a: Any) -> Any:
     return builder.fsub(as_float, _VECTOR([1023.0] * WIDTH))
 
 
+@_primitive(_lanes)
+def scale_to_one(builder: Any, a: Any) -> Any:
+    """The power of two that takes a positive number to between 1 and 2."""
+    exponent = builder.and_(builder.bitcast(a, _INTEGERS), _INTEGERS([-(2**52)] * WIDTH))
+    return builder.bitcast(builder.sub(_INTEGERS([2046 * 2**52] * WIDTH), exponent), _VECTOR)
+
+
 def polynomial(coefficients: list[float]) -> Any:
     """A compiled polynomial with fixed coefficients, lowest power first."""
 

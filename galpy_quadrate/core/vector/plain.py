@@ -122,6 +122,10 @@ def exponent_of(a: Any) -> Vector:
     return spread(np.frexp(a)[1] - 1)
 
 
+def scale_to_one(a: Any) -> Vector:
+    return power_of_two(-exponent_of(a))
+
+
 def polynomial(coefficients: list[float]) -> Callable[[Any], Vector]:
     return lambda x: spread(np.polyval(coefficients[::-1], x))
 

@@ -37,6 +37,7 @@ EXPRESSIONS = [
     *(f"sum_rows(data, 0.0 * n, n)[{column}]" for column in (0, 5, 8, 15)),
     "power_of_two(40.0 * n - 1000.0)",
     "exponent_of((n + 0.01) * (n + 1.0))",
+    "scale_to_one((n + 0.01) * (n + 1.0))",
     "cubic(n)",
 ]
 SOURCE = "\n".join(
