@@ -61,7 +61,7 @@ def locate(r2: Lanes, mu: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inlined
-def _allow_for_division(cells: Array, offset: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def allow_for_division(cells: Array, offset: Lanes, u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """The true offset and u, and the slope of that u with ln r."""
     if len(cells) == SHELLS:
         return offset, u, spread(SHELLS_PER_UNIT)
@@ -75,7 +75,7 @@ def _allow_for_division(cells: Array, offset: Lanes, u: Lanes) -> tuple[Lanes, L
 @inlined
 def potential_in(cells: Array, offset: Lanes, u: Lanes, t: Lanes) -> Lanes:
     """Phi at a place that `locate` has given."""
-    offset, u, _ = _allow_for_division(cells, offset, u)
+    offset, u, _ = allow_for_division(cells, offset, u)
     c, u2 = sum_rows(cells, offset, t), u * u
     upper = (c[4] + u * c[5]) + u2 * (c[6] + u * c[7])
     return c[0] + (u * c[1] + u2 * ((c[2] + u * c[3]) + u2 * upper))
@@ -94,7 +94,7 @@ def place_of(cells: Array, big_r2: Lanes, z2: Lanes) -> tuple[Lanes, ...]:
     inverse = 1.0 / r2
     mu = larger(sqrt(z2 * inverse), LEAST_MU)
     offset, u, t = locate(r2, mu)
-    offset, u, u_per_log_r = _allow_for_division(cells, offset, u)
+    offset, u, u_per_log_r = allow_for_division(cells, offset, u)
     stretch = (LAYERS_PER_UNIT * (THIN + BEYOND_POLE)) / ((mu + THIN) * (BEYOND_POLE - mu) * mu)
     return offset, u, t, u_per_log_r * inverse, stretch * inverse, mu * mu
 

@@ -9,7 +9,7 @@ from .lookup import (
     LEAST_R2,
     SHELLS,
     THIN,
-    _allow_for_division,
+    allow_for_division,
     locate,
 )
 from .moving import moving_tide
@@ -62,7 +62,7 @@ def _table_tide(cells: Array, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, ...]
 def _derivatives(cells: Array, r2: Lanes, mu: Lanes) -> tuple[Lanes, ...]:
     """Those of Phi with s, with mu, twice with s, with both, and twice with mu."""
     offset, u, t = locate(r2, mu)
-    offset, u, du = _allow_for_division(cells, offset, u)
+    offset, u, du = allow_for_division(cells, offset, u)
     value = by_u = by_t = by_uu = by_ut = by_tt = spread(0.0)
     for power in range(WIDTH - 1, -1, -1):
         c = columns(cells, offset, power * WIDTH)
