@@ -24,7 +24,10 @@ def add_options(commands: Any) -> None:
         help="one point of the stream: a bundled object, held within its errors, "
         "or a free guess RA,DEC,DISTANCE,PMRA,PMDEC,VLOS",
     )
-    fitted = "The parameters that you name are fitted, or else the first. Default: logarithmic"
+    fitted = (
+        "The parameters that you name are fitted, or else the first, and with --lmc its mass, lmc. "
+        "Default: logarithmic"
+    )
     add_shared(command, fitted, "the track", "data, model, residuals")
 
     model = command.add_argument_group("the model (options with = may be repeated)")
@@ -52,7 +55,9 @@ def add_options(commands: Any) -> None:
         metavar="mass=MSUN[,KEY=VALUE,...]",
         help="fit a spray of particles shed by the --start, as in mass=2e4,tdisrupt=3Gyr. Other "
         "keys, with their defaults: tdisrupt=5, tail=both (leading, trailing), "
-        "prescription=fardal15 (chen24), particles=8192, seed=0, bin_width. "
+        "prescription=fardal15 (chen24), particles=8192, seed=0, bin_width. radius=20pc gives the "
+        "progenitor the gravity of a Plummer sphere, and with --lmc center=LMC has the LMC strip "
+        "it. "
         "--error progenitor_mass=inf fits the mass",
     )
 

@@ -4,8 +4,11 @@ import argparse
 from typing import Any
 
 from astropy import units as u
+from galpy.potential import PlummerPotential
 
+from ..._galpy.observer import Observer
 from ...streams import StreamData, StreamModel
+from ...streams.data.quantities import number
 from ...tables.writing import write_table
 from .. import values
 from ..outputs import check_outputs, print_report, reporting_by_hand, save_figure
@@ -13,15 +16,16 @@ from ..potentials import galaxy
 from .anchor import starting_point
 
 NOT_CONVERGED = 3
+_WORDS = ("tail", "prescription", "center")  # the keys of --spray that take no number
 
 
 def run(options: argparse.Namespace) -> int:
     check_outputs(options, [options.file])
     choice, observer = galaxy(options, "logarithmic")
     start, errors, notes = starting_point(options.start, values.amounts(options.error, "--error"))
-    named = {*(choice.named or list(choice.values)[:1]), *errors}
+    named = {*(choice.named or list(choice.values)[:1]), *errors, "lmc"}
     fitted = [name for name in choice.values if name in named]
-    spray = None if options.spray is None else _spray(options.spray)
+    spray = None if options.spray is None else _spray(options.spray, observer)
     with reporting_by_hand():
         data = _data(options)
     model = StreamModel(
@@ -61,7 +65,7 @@ def run(options: argparse.Namespace) -> int:
     return 0 if fit.converged else NOT_CONVERGED
 
 
-def _spray(text: str) -> dict[str, Any]:
+def _spray(text: str, sun: Observer) -> dict[str, Any]:
     """The first value may go without its key, which is `mass` for short."""
     pairs: list[tuple[str, str]] = []
     for item in text.split(","):
@@ -72,12 +76,22 @@ def _spray(text: str) -> dict[str, Any]:
     given = values.unique(pairs, "--spray")
     if "progenitor_mass" not in given:
         raise ValueError("--spray needs the progenitor's mass, as in mass=2e4,tdisrupt=3Gyr")
-    words = {key: given.pop(key) for key in ("tail", "prescription") if key in given}
-    return words | values.amounts(given.items(), "--spray")
+    words: dict[str, Any] = {key: given.pop(key) for key in _WORDS if key in given}
+    settings = words | values.amounts(given.items(), "--spray")
+    if "radius" in settings:
+        settings["progpot"] = _plummer(settings["progenitor_mass"], settings.pop("radius"), sun)
+    return settings
+
+
+def _plummer(mass: Any, radius: Any, sun: Observer) -> PlummerPotential:
+    mass, radius = number(mass, u.Msun, "--spray mass"), number(radius, u.kpc, "--spray radius")
+    if not radius > 0:
+        raise ValueError(f"--spray radius must be positive, as in radius=20pc, not {radius:g} kpc")
+    return PlummerPotential(amp=mass * u.Msun, b=radius * u.kpc, ro=sun.ro, vo=sun.vo)
 
 
 def _plain(numbers: dict[str, Any]) -> dict[str, float]:
-    return {name: float(getattr(number, "value", number)) for name, number in numbers.items()}
+    return {name: float(getattr(one, "value", one)) for name, one in numbers.items()}
 
 
 def _data(options: argparse.Namespace) -> StreamData:

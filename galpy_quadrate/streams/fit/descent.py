@@ -18,7 +18,8 @@ from .slopes import Indices, Strides, jacobian
 class Minimum(NamedTuple):
     values: Array
     cost: float
-    converged: bool
+    converged: bool  # so far as the descent can tell
+    descended: bool = True
 
 
 def least_squares_from(

@@ -46,6 +46,11 @@ class Diagnosis:
                 f"The fit did not converge: the {track.name} never reaches the longitudes of "
                 f"{len(missed)} of the {len(misses)} data, {where} degrees. {track.remedy}"
             ]
+        elif not self.converged and not minimum.descended:
+            self.warnings[:0] = [
+                f"These values are not at a minimum: a step could lower chi^2 by {gain_left:.3g}. "
+                "Allow some steps to find it."
+            ]
         elif not self.converged and minimum.converged and likelihood.track.rippled:
             self.warnings[:0] = [
                 "The fit did not converge: it came to rest in a dip that the spray's sampling "

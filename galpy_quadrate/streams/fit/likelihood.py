@@ -2,9 +2,9 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import accumulate, pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,11 +37,13 @@ class Likelihood:
 
     refusals = 0  # how often values within the bounds have given no track
 
-    def __init__(self, data: StreamData, track: Track, loss: str) -> None:
+    def __init__(
+        self, data: StreamData, track: Track, loss: str, arguments: Mapping[str, Any]
+    ) -> None:
         if loss not in LOSSES:
             raise ValueError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r}")
         self.data, self.track, self.parameters, self.loss = data, track, track.parameters, loss
-        series = data.series
+        self.arguments, series = arguments, data.series  # those of the model, for its pickle
         self.progress = Progress("Fitting", unit="models")
         self.observables = Observables.of(series, data, track.galaxy.observer)
         self.lon, self.observed, self.errors = np.hstack(

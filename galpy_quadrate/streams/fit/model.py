@@ -5,21 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._galpy.observer import Observer, sky_angles, sky_axes
+from ...core.jit import Array
 from ...core.progress import Progress
 from ..data import StreamData
-from ..data.frames import Array, nearest_turn
-from ..data.quantities import check_names
-from ..tracks import Track
-from ..tracks.arguments import one_point
-from ..tracks.galaxy import Galaxy, PotentialFamily
-from ..tracks.orbit_track import OrbitTrack
-from ..tracks.parameters import Parameters
-from ..tracks.sky import KMS_PER_KPC_MASYR
-from ..tracks.spray_track import SprayTrack, spray_settings
-from .likelihood import Likelihood
+from .assembly import assemble
+from .former import arguments_in
 from .result import StreamFit
-from .search import search
+from .search import search, search_from
 
 
 class StreamModel:
@@ -33,8 +25,8 @@ class StreamModel:
         A first guess for one point on the stream; with `spray`, for the progenitor. Its `ro`,
         `vo`, `zo` and `solarmotion` place the Sun.
     pot : galpy potential or callable
-        A potential, or a function that takes `params` by name and returns one. It is spherical or
-        flattened, and static, unless `method` is "integrate".
+        Any galpy force, or a function that takes `params` by name and returns one, as
+        ``lambda mass: with_lmc(host, mass)`` does. It refuses a value by raising ValueError.
     params : dict, optional
         The starting values of the function's arguments, as numbers or Quantities.
     errors : dict, optional
@@ -52,13 +44,14 @@ class StreamModel:
         The range (low, high) of a parameter, outside which the probability is zero.
     spray : dict, optional
         Fit the track of a spray in place of the orbit. It holds `progenitor_mass` and optionally
-        `tdisrupt`, `tail` and `prescription`, as for `QuadratedSpray` but with plain numbers in
-        Msun and Gyr; the number of `particles` (8192) and their `seed` (0); and `bin_width`, the
-        degrees that each datum averages over, if the data do not know their bins.
+        `tdisrupt`, `tail`, `prescription`, `progpot`, `center`, `centerpot`, `rtpot` and
+        `stripping_pdf`, as for `QuadratedSpray` but with plain numbers in Msun and Gyr; the number
+        of `particles` (8192) and their `seed` (0); and `bin_width`, the degrees that each datum
+        averages over, if the data do not know their bins.
     sun : {"fixed", "circular"}
         The Sun moves with `vo`, or with the potential's circular speed at `ro`, plus `solarmotion`.
     method : {"converged", "integrate"}
-        "integrate" runs the same model on galpy's integrator, in any force that galpy has.
+        "integrate" runs the same model on galpy's integrator.
 
     Attributes
     ----------
@@ -99,27 +92,23 @@ class StreamModel:
         sun: str = "fixed",
         method: str = "converged",
     ) -> None:
-        if not isinstance(data, StreamData):
-            raise TypeError(f"data must be a StreamData, not {type(data).__name__}; make one of it")
-        params, scatter, errors = dict(params or {}), dict(scatter or {}), errors or {}
-        check_names(scatter, data.quantities, "a scatter", "the data")
-        settings = {} if spray is None else spray_settings(spray)
-        family = PotentialFamily(pot, params)
-        state, metadata = one_point(orbit, family(family.start), "orbit")
-        orbit = metadata.orbit(state)
-        observer = Observer.of(orbit)
-        icrs, mass = _coordinates(orbit, observer), settings.get("progenitor_mass")
-        self.data = data
-        self.lon = nearest_turn(float(data.frame.from_icrs(*icrs[:2])[0]), data.lon_range)
-        parameters = Parameters(
-            data.frame, self.lon, icrs, params, scatter, errors, bounds or {}, mass
-        )
-        galaxy = Galaxy(family, observer, parameters, sun, method)
-        track: Track = OrbitTrack(parameters, galaxy)
-        if settings:
-            track = SprayTrack(parameters, galaxy, data, settings)
-        self._likelihood = Likelihood(data, track, loss)
+        given = {"data": data, "orbit": orbit, "pot": pot, "params": params, "errors": errors}
+        given |= {"scatter": scatter, "loss": loss, "bounds": bounds, "spray": spray}
+        self._take(given | {"sun": sun, "method": method})
+
+    def _take(self, arguments: Mapping[str, Any]) -> None:
+        self._likelihood = assemble(arguments)
+        parameters = self._likelihood.parameters
+        self.data, self.lon = self._likelihood.data, parameters.lon
         self.names = tuple(parameters.names[index] for index in parameters.free)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        return {"arguments": state.pop("_likelihood").arguments, **state}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._take(arguments_in(state))
+        vars(self).update(state)
 
     @property
     def start(self) -> Array:
@@ -130,7 +119,7 @@ class StreamModel:
     def log_probability(self, vector: Any) -> float:
         """The log of the likelihood times the constraints, a smooth function for any sampler.
 
-        It pickles if the function `pot` does, which a lambda does not.
+        It pickles if the model's functions do, which a lambda does not.
 
         Parameters
         ----------
@@ -144,39 +133,37 @@ class StreamModel:
         """
         return -self._likelihood.cost(self._likelihood.parameters.values(vector)) / 2
 
-    def fit(self, max_steps: int = 100) -> StreamFit:
+    def fit(self, max_steps: int = 100, *, start: Any = None) -> StreamFit:
         """Find the most probable parameters, by least squares.
 
         If the descent from the guess ends in a poor fit, others start from points that move along
-        the track in either direction. A spray starts from the guess or from the best orbit.
+        the track in either direction. A spray starts from the guess or from the best orbit,
+        and among satellites it also tries the potential's parameters at half to twice their guess.
 
         Parameters
         ----------
         max_steps : int
-            The most steps in one descent.
+            The most steps in one descent. With `start` it may be 0, to report on that vector.
+        start : array_like, optional
+            A vector, as for `log_probability`, from which to make one descent and no other, such
+            as a sampler's best. The constraints stay about the model's own starting values.
 
         Returns
         -------
         StreamFit
             Print it, or read its `warnings`.
         """
-        if not max_steps >= 1:
-            raise ValueError(f"the number of steps must be at least 1, not {max_steps}")
+        if not max_steps >= (least := 1 if start is None else 0):
+            raise ValueError(f"the number of steps must be at least {least}, not {max_steps}")
         likelihood = self._likelihood.of(self._likelihood.track)
         with Progress("Fitting the stream", unit="models") as likelihood.progress:
-            best = search(likelihood, max_steps)
+            if start is None:
+                best = search(likelihood, max_steps)
+            else:
+                best = search_from(likelihood, likelihood.parameters.values(start), max_steps)
             if not np.isfinite(best.cost):
                 raise ValueError(
                     "no orbit could be followed from the starting point, which may fall into the "
                     "centre; check its distance and velocities, and the potential's parameters"
                 )
             return StreamFit(likelihood, best)
-
-
-def _coordinates(orbit: Any, observer: Observer) -> Array:
-    """From vectors, since galpy's own proper motions are wrong at a pole."""
-    accessors = (orbit.helioX, orbit.helioY, orbit.helioZ, orbit.U, orbit.V, orbit.W)
-    state = np.hstack([get(ro=observer.ro, vo=observer.vo, quantity=False) for get in accessors])
-    ra_dec, distance = sky_angles(state[:3], "icrs"), np.linalg.norm(state[:3])
-    vlos, *speeds = sky_axes(*ra_dec, "icrs") @ state[3:]
-    return np.array([*ra_dec, distance, *np.divide(speeds, KMS_PER_KPC_MASYR * distance), vlos])

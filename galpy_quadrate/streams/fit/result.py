@@ -10,13 +10,16 @@ from astropy import units as u
 from astropy.table import QTable
 
 from ..._galpy.observer import Observer
+from ...core.lazy import lazy
 from ...tables import FIELDS
 from ..data.frames import Array, angles, nearest_turn, wrapped
 from ..data.quantities import QUANTITIES, Series
 from ..tracks.parameters import COORDINATES, Parameters
 from ..tracks.sky import Observables, observe
+from .assembly import assemble
 from .descent import Minimum
 from .diagnosis import Diagnosis
+from .former import arguments_in
 from .likelihood import Likelihood
 from .slopes import jacobian
 from .uncertainty import Uncertainty
@@ -79,7 +82,7 @@ class StreamFit:
     def __init__(self, likelihood: Likelihood, minimum: Minimum) -> None:
         self.data, self._likelihood, self._values = likelihood.data, likelihood, minimum.values
         parameters, galaxy, values = likelihood.parameters, likelihood.track.galaxy, minimum.values
-        self._uncertainty = uncertainty = Uncertainty(likelihood, values)
+        uncertainty = self._uncertainty
         self.names = tuple(parameters.names[index] for index in parameters.free)
         self.vector = values[parameters.free]
         errors, covariance = uncertainty.of_values
@@ -88,7 +91,6 @@ class StreamFit:
         on_sky = uncertainty.propagate(parameters.sky_slopes(values)[:, uncertainty.indices])
         self.params = parameters.by_name([*parameters.ra_dec(values), *values])
         self.errors = parameters.by_name([*on_sky, *errors])
-        self._observer = galaxy.observer_at(values[parameters.of_potential])
         self.orbit = self._observer.orbit([self.params[name] for name in COORDINATES])
         self.pot = copy.deepcopy(galaxy.potential(values[parameters.of_potential]))
 
@@ -96,6 +98,22 @@ class StreamFit:
         self.chi2, self.dof = diagnosis.chi2, diagnosis.dof
         self.converged, self.warnings = diagnosis.converged, diagnosis.warnings
         self.unconstrained = tuple(parameters.names[index] for index in diagnosis.unconstrained)
+
+    @lazy
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._likelihood, self._values)
+
+    @lazy
+    def _observer(self) -> Observer:
+        likelihood = self._likelihood
+        return likelihood.track.galaxy.observer_at(self._values[likelihood.parameters.of_potential])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"arguments": self._likelihood.arguments, **_results_in(vars(self))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._likelihood = assemble(arguments_in(state))
+        vars(self).update(_results_in(state))
 
     def track(self, lon: Any = None) -> QTable:
         """The fitted track, with its one-sigma band.
@@ -232,6 +250,7 @@ class StreamFit:
             f"Sun: {self._observer}{moved}",
             *self._velocity_lines(track.galaxy.observer),
             f"Model: {track}{integrated}",
+            *(f"Note: {note}" for note in [track.note] if note),
             f"Fit, for the point at longitude {likelihood.parameters.lon_at(self._values):.5g}:",
             *self._parameter_lines(likelihood.parameters),
             f"chi^2 = {self.chi2:.1f} for {self.dof} degrees of freedom ({len(self.data)} data, "
@@ -269,6 +288,11 @@ class StreamFit:
             f"  {name:<{a}}  {value:>{b}} {error:<{c}}  {unit:<{d}}  {remark}".rstrip()
             for name, value, error, unit, remark in rows
         ]
+
+
+def _results_in(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a fit that are not worked out again when it is unpickled."""
+    return {name: state[name] for name in state if name == "_values" or not name.startswith("_")}
 
 
 def _rounded(value: float, error: float) -> tuple[str, str]:

@@ -40,6 +40,20 @@ def search(likelihood: Likelihood, max_steps: int) -> Minimum:
     return _with_signs_as_given(likelihood, best)
 
 
+def search_from(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
+    """One descent from these values, and none if there are no steps."""
+    if not np.isfinite(cost := likelihood.cost(values)):
+        raise ValueError(
+            "start is out of bounds, or gives no potential or no orbit; give a vector whose "
+            "log_probability is finite"
+        )
+    if not max_steps:
+        return Minimum(values, cost, converged=True, descended=False)
+    if likelihood.track.rippled and not likelihood.track.chaotic:
+        values = _strode(likelihood, values, max_steps)
+    return descend(likelihood, values, max_steps)
+
+
 def _search_over_noise(likelihood: Likelihood, max_steps: int) -> Minimum:
     """Descends from one start after another, until one ends well or the best is found twice."""
     parameters, rough = likelihood.parameters, likelihood.track.rough

@@ -36,15 +36,15 @@ class PotentialFamily:
                 f"that returns one, such as lambda {', '.join(units)}: ..."
             )
         # A copy, so that changing the potential later cannot change a model half way.
-        self._pot = copy.deepcopy(pot) if self._is_fixed else pot
+        self.pot = copy.deepcopy(pot) if self._is_fixed else pot
         self._takes_dict = not self._is_fixed and _takes_dict(pot, list(units))
 
     def __call__(self, values: Any) -> Any:
         if self._is_fixed:
-            return self._pot
+            return self.pot
         pairs = zip(self._units.items(), np.asarray(values), strict=True)
         params = {name: value * (unit or 1) for (name, unit), value in pairs}
-        return self._pot(params) if self._takes_dict else self._pot(**params)
+        return self.pot(params) if self._takes_dict else self.pot(**params)
 
 
 class Galaxy:
@@ -72,11 +72,6 @@ class Galaxy:
         self._lasting = not parameters.widths[parameters.of_potential].any()
         self._start = parameters.start[parameters.of_potential]
         self.at(self._start)
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {**vars(self), "_last": None}
-        state.pop("_family", None)
-        return state
 
     @lazy
     def _family(self) -> Family:

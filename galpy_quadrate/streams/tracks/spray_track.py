@@ -25,6 +25,7 @@ _DEFAULTS = SPRAY_DEFAULTS | {"particles": 8192, "seed": 0, "bin_width": None}
 _ENOUGH = 4.0  # particles in a window, below which the spray is said not to reach it
 _UNREACHED = 2.0  # sigmas, for a datum in an empty window: it urges a fit, but cannot bend it
 _WIDE_STEP = 0.01  # of a parameter's scale, which passes over single deflections
+_SEARCHING = 2048  # particles
 _REDRAWS = 8  # which measure the sampling noise to a quarter of itself
 
 
@@ -46,7 +47,7 @@ def spray_settings(given: Any) -> dict[str, Any]:
 class SprayTrack:
     """The draws are frozen, so that the particles move smoothly with the parameters."""
 
-    name, rippled, chaotic = "spray", True, False
+    name, rippled = "spray", True
     step, tolerance = 1e-5, 1e-4
 
     def __init__(
@@ -70,14 +71,23 @@ class SprayTrack:
             self.step = _WIDE_STEP
         # A passing body turns a stream away from its orbit, and an orbit that was fitted to such a
         # stream would make up for that with absurd masses.
-        self.rough = OrbitTrack(parameters.of_orbit(with_potential=not moves), galaxy)
-        flow, _, state = self.rough.launch(start)
+        self._orbit = OrbitTrack(parameters.of_orbit(with_potential=not moves), galaxy)
+        flow, _, state = self._orbit.launch(start)
         self._spray.check(self._spray.progenitor(flow, galaxy.method, state), self._solar_masses)
+
+    @property
+    def rough(self) -> "OrbitTrack | Self":
+        """The search for a chaotic spray is long, so a large one leaves it to a smaller one."""
+        if not self.chaotic or self._count < 2 * _SEARCHING:
+            return self._orbit
+        thinner = copy.copy(self)
+        thinner._count, thinner._draws = _SEARCHING, self._spray.even_draws(_SEARCHING, self._seed)
+        return thinner
 
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
         windows, order, with_edges = _windows(observables, self._width)
-        orbit, shortfalls, times = np.reshape(self.rough.predict(values, with_edges), (3, 3, -1))
+        orbit, shortfalls, times = np.reshape(self._orbit.predict(values, with_edges), (3, 3, -1))
         points, particles, sun, way = self._shed(values)
         windows = np.c_[windows, times[0] / self.galaxy.gyr]
         found, scratch = np.empty((3, len(order))), np.empty((medians.SCRATCH_ROWS, len(points)))
@@ -123,13 +133,13 @@ class SprayTrack:
     @property
     def note(self) -> str:
         """What was assumed, and why the particles are left to galpy's integrator, if they are."""
-        flow, _, state = self.rough.launch(self.parameters.start)
+        flow, _, state = self._orbit.launch(self.parameters.start)
         progenitor = self._spray.progenitor(flow, self.galaxy.method, state)
         return " ".join(filter(None, [progenitor.note, self._spray.particle_flow(progenitor).note]))
 
     def _shed(self, values: Array) -> tuple[Array, Particles, Array, float]:
         """The particles as points, and as they are; the Sun; the progenitor's way in longitude."""
-        flow, sun, state = self.rough.launch(values)
+        flow, sun, state = self._orbit.launch(values)
         spray = replace(self._spray, mass=values[self._mass_index] / self._solar_masses)
         particles = spray.particles(spray.progenitor(flow, self.galaxy.method, state), self._draws)
         x, y, _, vx, vy, _ = sky.points_of(state[None], sun)[0]
