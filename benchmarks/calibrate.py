@@ -29,6 +29,7 @@ POTENTIALS = [
     mwpotentials.Irrgang13I,
     gp.MiyamotoNagaiPotential(normalize=0.6, a=0.5, b=0.2) + gp.NFWPotential(normalize=0.4, a=2),
     *(gp.LogarithmicHaloPotential(normalize=1, q=q, core=0.1) for q in (0.8, 0.9, 0.97, 1.1)),
+    gp.KuzminDiskPotential(normalize=0.6, a=0.5) + gp.NFWPotential(normalize=0.4, a=2),
 ]
 ELEMENTS, EXTREMES = ("jr", "jz", "Or", "Op", "Oz"), ("rperi", "rap", "zmax")
 GOAL = 5e-3  # that of the default tolerance
@@ -79,8 +80,8 @@ def formula_weights(samples):
         near = (solved["error"] > 1e-5) & (solved["error"] < 0.1)
         terms.append(solved["error_terms"][:, near])
         errors.append(sample.error(solved.__getitem__, ELEMENTS + EXTREMES)[near])
-    weights = covering_weights(np.hstack(terms), np.hstack(errors), 0.975, formula.ERROR_WEIGHTS)
-    return "formula.ERROR_WEIGHTS", "97.5%", weights, formula.ERROR_WEIGHTS
+    weights = covering_weights(np.hstack(terms), np.hstack(errors), 0.98, formula.ERROR_WEIGHTS)
+    return "formula.ERROR_WEIGHTS", "98%", weights, formula.ERROR_WEIGHTS
 
 
 def margins(samples):

@@ -64,9 +64,12 @@ def choose_coordinates(cells: Array, torus: Torus, work: Workspace) -> None:
     star = work.star
     work.missing = math.nan
     big_r2, r2 = star.big_r * star.big_r, star.big_r * star.big_r + star.z * star.z
-    _, _, stiffness = _look(cells, work, big_r2, star.z * star.z)
+    _, _, own = _look(cells, work, big_r2, star.z * star.z)
+    _, _, stiffness = _look(cells, work, big_r2, larger(star.z * star.z, _LEAST_HEIGHT**2 * r2))
     height2 = (star.z * star.z + star.v_z * star.v_z / abs(stiffness)) / r2
     star.magnification = torus.magnification = larger(_LEAST_HEIGHT / sqrt(height2), 1.0)
+    # That is right only if the vertical force is linear, which in a very thin disc it is not.
+    star.anharmonicity = where(star.magnification > 1.0, abs(own / stiffness - 1.0), 0.0)
     star.z, star.v_z = star.z * star.magnification, star.v_z * star.magnification
     star.potential = _look(cells, work, big_r2, star.z * star.z)[0]
     speed2 = star.v_r * star.v_r + star.v_t * star.v_t + star.v_z * star.v_z
@@ -200,12 +203,15 @@ def _improve_focal_length(
         # Over a small orbit the term is (A + delta2) times a linear function of delta2.
         scale = sqrt(near * far) + torus.delta2
         slope -= mixed / (0.5 * (near + far) + torus.delta2)
-        # In a harmonic core any focal length will do, and the slope vanishes.
+        # In a harmonic core the slope vanishes, and its sign is noise. A longer length is better.
         floor = 1e-3 * abs(mixed) / (far + torus.delta2) + 1e-300
-        delta2 = torus.delta2 - mixed / with_sign(abs(slope) + floor, slope)
+        sense = where(abs(slope) < floor, -mixed, slope)
+        delta2 = torus.delta2 - mixed / with_sign(abs(slope) + floor, sense)
         # A step that overshoots into a cusp would be sent straight back, so it is kept short.
         least = where(torus.delta2 > 0.0, 0.25 * torus.delta2 - 0.2 * sqrt(near * far), -math.inf)
         delta2 = clipped(delta2, larger(least, -0.5 * inner), 4.0 * (outer + abs(torus.delta2)))
+        # With a focal length far beyond the orbit, x could no longer resolve the orbit.
+        delta2 = smaller(delta2, 300.0 * outer)
         moving = abs(delta2 - torus.delta2) > 0.2 * scale
         torus.delta2, active = where(active, delta2, torus.delta2), active & moving
         if first(active) == WIDTH:

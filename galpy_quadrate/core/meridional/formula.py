@@ -173,7 +173,7 @@ def _estimate_error(torus: Torus, work: Workspace, out: Elements) -> None:
     terms[0], terms[1] = steepness / energy, last / energy
     terms[2] = steepness / (radial.frequency * radial.frequency)
     terms[3], terms[4] = _tail(work.radial), _tail(work.vertical)
-    error = spread(0.0)
+    error = work.star.anharmonicity
     for n in range(len(ERROR_WEIGHTS)):
         error += ERROR_WEIGHTS[n] * terms[n]
     # Beyond the sampled rectangle the polynomials soon mean nothing.

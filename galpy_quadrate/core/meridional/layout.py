@@ -32,6 +32,7 @@ class Star:
     z: Lanes
     v_z: Lanes
     magnification: Lanes
+    anharmonicity: Lanes  # how far the vertical force is from linear over that scaling
     potential: Lanes
     # In the spheroidal coordinates. `*_kinetic` include the centrifugal terms, less Lz^2/2 in y.
     x: Lanes

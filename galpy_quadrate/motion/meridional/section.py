@@ -168,9 +168,10 @@ def _with_inner_tubes(table: MeridionalTable, states: Array, measured: Measured)
         measured.jz[rows] += 2 * measured.jr[rows]
         measured.Or[rows] -= 2 * measured.Oz[rows]
         measured.wr[rows] -= 2 * measured.wz[rows]
-        measured.kind[rows], measured.error[rows] = Kind.INNER_TUBE, _ERRORS[Kind.INNER_TUBE]
-        np.maximum(measured.final_kind, measured.kind, out=measured.final_kind)
-        np.maximum(measured.final_error, measured.error, out=measured.final_error)
+        kinds, errors = (measured.kind, measured.final_kind), (measured.error, measured.final_error)
+        for kind, error in zip(kinds, errors, strict=True):
+            kind[rows] = np.maximum(kind[rows], Kind.INNER_TUBE)
+            error[rows] = np.maximum(error[rows], _ERRORS[Kind.INNER_TUBE])
     return measured
 
 
@@ -217,7 +218,9 @@ class Section:
         spent = (error < 3 * scatter) & (count > PASSAGES[1])
         hopeless = np.where(irregular, ~(scatter < IRREGULAR_SCATTER[count]), spent)
         settled = (error <= self._goal) | hopeless | (count == PASSAGES[-1])
-        if (wild := settled & ~self.settled & ~(error <= _NEARLY_REGULAR)).any():
+        # Only the means are continuous across the boundary of a prolate potential's inner tubes.
+        curve_serves = (error <= _NEARLY_REGULAR) & (elements[2] < 2 * elements[4])
+        if (wild := settled & ~self.settled & irregular & ~curve_serves).any():
             elements[:, wild] = mean_elements(self._table, self._states[wild], self.curve, wild)
         self.settled = self.settled | settled
         kind = np.where(irregular, Kind.IRREGULAR, Kind.REGULAR)
@@ -242,10 +245,8 @@ class Section:
             found[3:, irregular] = 0.0
         R, vR, vz, time, azimuth = found
         energy = self._table.energy(self._states)[:, None]
-        momentum, span = (
-            self._states[:, :1] * self._states[:, 2:3],
-            R * self.curve["aspect"][:, None],
-        )
+        momentum = self._states[:, :1] * self._states[:, 2:3]
+        span = R * self.curve["aspect"][:, None]
         # The least change, each coordinate against its own range, that restores the energy.
         action = np.abs(self.curve["jr"][:, None])
         for _ in range(2):
