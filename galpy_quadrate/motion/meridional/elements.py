@@ -19,7 +19,7 @@ __all__ = ["Fitted", "fitted_elements", "mean_elements"]
 
 # The weights in a fit's error: of its standard errors, of the scatter about the curve, and of the
 # steps' tolerance. benchmarks/calibrate.py finds them.
-STANDARD_WEIGHT, SCATTER_WEIGHT, STEP_WEIGHT = 12.0, 1.3, 0.03
+STANDARD_WEIGHT, SCATTER_WEIGHT, STEP_WEIGHT = 12.0, 1.4, 0.07
 # Means are taken over the next 48 vertical periods, about a Hubble time near the Sun.
 _MEAN_PASSAGES, _MEAN_TOLERANCE = 96, 3e-5
 

@@ -33,7 +33,7 @@ PENALTY = 0.1, 8
 # An orbit is given up as irregular at the first count at which its scatter is above this limit.
 IRREGULAR_SCATTER = dict.fromkeys(PASSAGES, 0.013) | {24: 0.2, 48: 0.04}
 # The extremes' error is this share of what the corners add to those that the orbit has met.
-CORNER_WEIGHT = 0.55
+CORNER_WEIGHT = 0.4
 
 # An orbit is regular if its error is within the first number. Up to the second, its passages still
 # hug a curve, whose actions are better than the means of equation 15.
