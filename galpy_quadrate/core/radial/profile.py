@@ -133,13 +133,16 @@ class Profile:
         return self.whole.table.facts[at.OUTER_SLOPE]
 
     @lazy
+    def is_noisy(self) -> bool:
+        return bool(np.nanmax(self.table.edges[at.NOISE], initial=0) > 1e-12)
+
+    @lazy
     def variants(self) -> list["Profile"]:
         """The same force from other samples, which measure this table's error.
 
         Where the force is noisy, the mean of several is closer to the truth than any one table.
         """
-        noisy = np.nanmax(self.table.edges[at.NOISE], initial=0) > 1e-12
-        stretches = (1.04, 1.02, 1.06, 1.08) if noisy else (1.04,)
+        stretches = (1.04, 1.02, 1.06, 1.08) if self.is_noisy else (1.04,)
         same = self.force, self._domain, not self.is_whole
         return [Profile(*same, at.OVERLAP * s, noise=self._noise) for s in stretches]
 

@@ -167,7 +167,13 @@ class _Bound(Group):
 
     def states_at(self, t: Array) -> Array:
         states = self._orbits.by_formula(t)
-        todo = np.isnan(states[..., 0]) & np.isfinite(t)
+        # A state whose speed is absurd shows that the formula's map from the angles has diverged.
+        vR, vT, vz = (states[..., n] for n in (1, 2, 4))
+        kinetic = self._stars.energy[:, None] - self._table.field(states[..., 0], states[..., 3])[0]
+        todo = ~(
+            vR * vR + vT * vT + vz * vz < 4 * kinetic + self._stars.circular_speed[:, None] ** 2
+        )
+        todo &= np.isfinite(t)
         if len(rows := np.flatnonzero(todo.any(axis=1))):
             stepped = self._paths(rows).states_at(np.where(todo[rows], t[rows], np.nan))
             states[rows] = np.where(todo[rows, :, None], stepped, states[rows])
@@ -233,7 +239,9 @@ class _Planar(Group):
         if name == "Oz":
             return self._of_neighbours(name, np.nan)
         if name == "error":
-            return self._of_neighbours(name, 0.0) + self.central.error()
+            # The radial motion's error is slow to find, and matters only if the force is noisy.
+            radial = self.central.error() if self._potential.profile.is_noisy else 1e-12
+            return self._of_neighbours(name, 0.0) + radial
         if name == "regular":
             return self._of_neighbours(name, self.central.regular())
         if name == "zmax":
