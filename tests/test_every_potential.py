@@ -393,6 +393,8 @@ def test_a_stream(case):
     guess = Orbit([2.0, 0.2, 0.4, 0.5, 0.2, 1.0], ro=8.0, vo=220.0)
     q = case.attempt(lambda pot: with_integrals(guess, pot))
     planar = case.pot.dim == 2
+    if q is None and not planar and (case.make is moving or not case.pot.hasC):
+        pytest.skip("galpy's integrator takes minutes here, or the force has no past")
     track = guess.vxvv + TIMES[:, None] if planar else case.track(guess.vxvv[0])
     track = Orbit(track, ro=8.0, vo=220.0)
     errors = {"lat": 60.0, "distance": 15.0}  # degrees and kpc for each unit of relative error
@@ -405,9 +407,8 @@ def test_a_stream(case):
         )
         return StreamModel(data, guess, pot)
 
-    if planar or case.make is moving:
-        # A stream needs three dimensions, and times before those of the moving object's orbit.
-        with pytest.raises(ValueError, match="planar" if planar else "MovingObjectPotential"):
+    if planar:
+        with pytest.raises(ValueError, match="planar"):
             model(case.pot, 0.0)
     else:
         found = model(case.pot, 0.0)

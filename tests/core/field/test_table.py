@@ -42,6 +42,9 @@ def test_a_sum_has_the_forces_of_its_parts(amplitudes):
 def test_new_amplitudes_cost_no_samples_and_change_no_bit(monkeypatch):
     orbits, calls = Orbit(stars("thick", 12, 2)), []
 
+    def counted(formula):
+        return lambda pot, R, *args, **kw: calls.append(np.size(R)) or formula(pot, R, *args, **kw)
+
     def results(disc, halo):
         q = QuadratedOrbit(orbits, BULGE + disc * DISC + halo * HALO)
         return q.jr(), q.Oz(), q.zmax(), q.error()
@@ -53,12 +56,7 @@ def test_new_amplitudes_cost_no_samples_and_change_no_bit(monkeypatch):
     examine(gp.MWPotential2014).table.error(*np.array([[1e-3], [50.0], [1.0]]))
     for kind in map(type, gp.MWPotential2014):
         for name in ("_Rforce", "_zforce"):
-
-            def counted(self, R, *args, formula=getattr(kind, name), **kwargs):
-                calls.append(np.size(R))
-                return formula(self, R, *args, **kwargs)
-
-            monkeypatch.setattr(kind, name, counted)
+            monkeypatch.setattr(kind, name, counted(getattr(kind, name)))
     assert_array_equal(results(1.1, 0.9), alone)
     assert max(calls) == 1  # Only the glance that tells a sum of spheres remains.
 

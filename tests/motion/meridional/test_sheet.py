@@ -31,7 +31,8 @@ def test_the_track_the_extremes_and_the_integrals(state):
     found = q.state(times)
     assert_allclose(found[:, :3], track[:, :3], atol=1e-4)
     assert angle_between(found[:, 5], track[:, 5]).max() < error
-    assert_allclose(found[:, 3], track[:, 3], atol=0.1 * q.zmax())
+    # The error in Oz moves the star along its bounce.
+    assert (np.abs(found[:, 3] - track[:, 3]) < q.zmax() * error * (1 + q.Oz() * times)).all()
 
     along = np.array(actionAngleQuadrate(pot=KUZMIN).actionsFreqsAngles(*track[::500].T))
     assert_allclose(along[:6], along[:6, :1] + 0 * along[:6], rtol=error)
