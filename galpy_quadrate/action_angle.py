@@ -23,7 +23,7 @@ from .motion.base import Method
 from .motion.batch import Broadcast, Quantities, find_on_tori, find_per_orbit
 from .motion.derivatives import linearize, symmetric
 from .motion.select import TOLERANCE, checked_tolerance, select_flow, select_method
-from .motion.stream_map import stream_values
+from .motion.stream_map import begin_stream, stream_values
 from .motion.torus_derivatives import derivatives_on_tori, hessians_of_tori
 
 __all__ = ["actionAngleQuadrate", "actionAngleQuadrateInverse"]
@@ -260,7 +260,10 @@ class actionAngleQuadrate(ForwardHooks, actionAngle):
     def _for_streamdf(self, args: Sequence[Any], backwards: bool | None = None) -> tuple[Any, ...]:
         """The nine values in natural units. With a sense of time, the Orbit is integrated too."""
         state = _rows(self._states(args, Scales.of(self))[0], slice(None))
-        values = np.transpose([stream_values(_method(self), one) for one in state])
+        method = _method(self)
+        if backwards is not None:
+            begin_stream(method, state[0])
+        values = np.transpose([stream_values(method, one) for one in state])
         if backwards is not None and isinstance(args[0], Orbit) and not hasattr(args[0], "orbit"):
             times, flow = progenitor_times(2 * np.pi / values[3].min()), select_flow(self._pot)
             with np.errstate(all="ignore"):

@@ -19,12 +19,17 @@ from .base import Method, wrapped
 __all__ = [
     "LocalMap",
     "Scheme",
+    "Solver",
+    "by_schemes",
     "centred",
     "coordinate_scales",
     "linearize",
     "schemes_of",
     "symmetric",
 ]
+
+# From (n, 6) states with R >= 0 and phi = 0 to nine rows: actions, frequencies and angles.
+Solver = Callable[[Array], Sequence[Array]]
 
 # Derivatives that are worse than this mean nothing: the orbit is at the edge of a resonance.
 _WORST_ERROR = 0.1
@@ -37,16 +42,18 @@ _STATES_AT_ONCE = 64
 class Scheme(NamedTuple):
     """A way to find actions, frequencies and angles that is smooth in the state.
 
-    `solve` takes (n, 6) states with R >= 0 and phi = 0 to nine rows. `step` is relative to the
-    radius and the speed. The result stands if its error is within `goal`. With a `span`, it is
-    interpolated between two states that far away, on either side of any resonance.
+    `step` is relative to the radius and the speed, and the result stands if its error is within
+    `goal`. With a `span`, it is interpolated between two states that far away, on either side of
+    any resonance. A `guide` is a rough solver that is blind to resonances. Only what it misses is
+    then interpolated, which allows a far wider span.
     """
 
-    solve: Callable[[Array], Sequence[Array]]
+    solve: Solver
     step: float
     order: int
     goal: float
     span: float = 0.0
+    guide: Solver | None = None
 
 
 @runtime_checkable
@@ -84,30 +91,37 @@ class LocalMap(NamedTuple):
         return self.values + np.hstack([change[:, :3], shift, change[:, 3:]])
 
 
-def linearize(method: Method, states: Array, for_stream: bool = False) -> LocalMap:
-    """The local map at (n, 6) states; NaN where there is none.
-
-    A stream spreads over many tori, so `for_stream` takes a mean over the narrowest resonances.
-    """
-    out, schemes = LocalMap.unknown(len(states)), schemes_of(method, for_stream)
+def linearize(method: Method, states: Array) -> LocalMap:
+    """The local map at (n, 6) states; NaN where there is none."""
+    out, schemes = LocalMap.unknown(len(states)), schemes_of(method, for_stream=False)
 
     def task(rows: slice, _: slice) -> None:
-        block, best = np.ascontiguousarray(states[rows]), out.take(rows)
-        todo = np.arange(len(block)) if for_stream else np.flatnonzero(_has_torus(method, block))
-        for scheme in schemes:
-            if not len(todo):
-                break
-            found = _differenced(scheme, block[todo])
-            better = found.error < np.fmin(best.error[todo], _WORST_ERROR)
-            best.put(todo[better], found.take(better))
-            todo = todo[~(best.error[todo] <= scheme.goal)]
+        block = np.ascontiguousarray(states[rows])
+        usable = np.flatnonzero(_has_torus(method, block))
+        out.take(rows).put(usable, by_schemes(schemes, block[usable])[0])
 
     run_blocks(len(states), 1, task, _STATES_AT_ONCE)
     return out
 
 
+def by_schemes(schemes: Sequence[Scheme], states: Array) -> tuple[LocalMap, Any]:
+    """Try each in turn until one meets its goal. Returns the best, and which scheme gave it."""
+    best, chosen = LocalMap.unknown(len(states)), np.zeros(len(states), int)
+    todo = np.arange(len(states))
+    for index, scheme in enumerate(schemes):
+        if not len(todo):
+            break
+        with np.errstate(all="ignore"):
+            found = _differenced(scheme, states[todo])
+        better = found.error < np.fmin(best.error[todo], _WORST_ERROR)
+        best.put(todo[better], found.take(better))
+        chosen[todo[better]] = index
+        todo = todo[~(best.error[todo] <= scheme.goal)]
+    return best, chosen
+
+
 def schemes_of(method: Method, for_stream: bool) -> list[Scheme]:
-    """In the order in which they are tried."""
+    """In the order of trial. A stream spreads over many tori, so its schemes bridge resonances."""
     if isinstance(method, Piecewise):
         return method.schemes(for_stream)
 
@@ -130,7 +144,7 @@ def coordinate_scales(states: Array) -> Array:
     return np.stack([r, speed, speed, r, speed, np.ones(len(states))], axis=1)
 
 
-def _regular(solve: Callable[[Array], Sequence[Array]], sense: Array, points: Array) -> Array:
+def _regular(solve: Solver, sense: Array, points: Array) -> Array:
     """Canonical variables that are smooth where actions and angles are not, and the frequencies.
 
     `points` are (..., n, 5) states without phi, around n states whose Lz has the sign `sense`. The
@@ -153,19 +167,32 @@ def _regular(solve: Callable[[Array], Sequence[Array]], sense: Array, points: Ar
 def _slopes(scheme: Scheme, states: Array) -> tuple[Array, Array]:
     """The variables of `_regular`, and their derivatives by all the coordinates but phi."""
     points, scales = states[:, :5], coordinate_scales(states)[:, :5]
-    function = partial(_regular, scheme.solve, _sense(states[:, 0] * states[:, 2]))
+
+    def differences(solve: Solver, at: Array, step: float = scheme.step) -> tuple[Array, Array]:
+        function = partial(_regular, solve, _sense(states[:, 0] * states[:, 2]))
+        return central_differences(function, at, step * scales, scheme.order, [1])
+
     if not scheme.span:
-        return central_differences(function, points, scheme.step * scales, scheme.order, [1])
+        return differences(scheme.solve, points)
     # A resonance is a surface of one Or / Oz, so the shortest way out is along that gradient.
-    values, slopes = central_differences(function, points, scheme.span * scales)
+    here = differences(scheme.guide, points) if scheme.guide else None
+    values, slopes = here or differences(scheme.solve, points, scheme.span)
     across = (slopes[:, 6] / values[:, 6:7] - slopes[:, 8] / values[:, 8:9]) * scales
     offset = scheme.span * scales * across / np.linalg.norm(across, axis=1, keepdims=True)
     sides = np.array([points - offset, points + offset])
-    values, slopes = central_differences(function, sides, scheme.step * scales, scheme.order, [1])
-    values[1, :, 1] = values[0, :, 1] + centred(values[1, :, 1] - values[0, :, 1])
-    # The middle of the cubic that has those values and slopes.
+    values, slopes = _midway(*differences(scheme.solve, sides), offset)
+    if scheme.guide and here:
+        rough = _midway(*differences(scheme.guide, sides), offset)
+        values, slopes = values + here[0] - rough[0], slopes + here[1] - rough[1]
+    return values, slopes
+
+
+def _midway(values: Array, slopes: Array, offset: Array) -> tuple[Array, Array]:
+    """Between two sides that are 2 `offset` apart, by the cubic with their values and slopes."""
+    change = values[1] - values[0]
+    change[:, 1] = centred(change[:, 1])
     bend = ((slopes[1] - slopes[0]) @ offset[..., None])[..., 0]
-    return values.mean(axis=0) - bend / 4, slopes.mean(axis=0)
+    return values[0] + change / 2 - bend / 4, slopes.mean(axis=0)
 
 
 def _differenced(scheme: Scheme, states: Array) -> LocalMap:

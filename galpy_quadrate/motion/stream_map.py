@@ -7,15 +7,42 @@ import numpy as np
 from .._galpy.streamdf import DIFFERENCE_STEP
 from ..core.jit import Array
 from .base import Method
-from .derivatives import LocalMap, linearize, symmetric
+from .derivatives import LocalMap, Scheme, by_schemes, schemes_of, symmetric
 
-__all__ = ["for_stream", "stream_values"]
+__all__ = ["begin_stream", "for_stream", "stream_schemes", "stream_values"]
 
 # The rate at which a sphere's orbits are made to precess, against their vertical frequency. Less
 # would be lost in the rounding of streamdf's differences.
 _PRECESSION = 2e-6
 
-_last = threading.local()
+
+class _Memory(threading.local):
+    """What is kept between the calls with which streamdf sets up one stream."""
+
+    method: Method | None = None
+    first_scheme = 0
+    last_map = LocalMap.unknown(1)
+
+
+_memory = _Memory()
+
+
+def begin_stream(method: Method, progenitor: Array) -> None:
+    """Choose the scheme that suits the progenitor for the whole stream.
+
+    A track is set by small differences from the progenitor, in which one scheme's errors cancel.
+    """
+    local, chosen = by_schemes(schemes_of(method, for_stream=True), progenitor[None])
+    _memory.last_map = for_stream(method, local)
+    _memory.method, _memory.first_scheme = method, chosen[0]
+
+
+def stream_schemes(method: Method) -> list[Scheme]:
+    """With the progenitor's first."""
+    schemes = schemes_of(method, for_stream=True)
+    same = _memory.method is not None and _memory.method.potential is method.potential
+    first = _memory.first_scheme if same else 0
+    return [schemes[first], *schemes[:first], *schemes[first + 1 :]]
 
 
 def stream_values(method: Method, state: Array) -> Array:
@@ -24,11 +51,11 @@ def stream_values(method: Method, state: Array) -> Array:
     streamdf asks about a state and then about its six neighbours, which are read from the state's
     local map. Solved on their own, they would differ from it mostly by noise.
     """
-    known, local = getattr(_last, "solved", None) or (None, LocalMap.unknown(1))
-    if known is not method or not np.abs(state - local.states).max() <= 2 * DIFFERENCE_STEP:
-        local = for_stream(method, linearize(method, state[None], for_stream=True))
-        _last.solved = method, local
-    return local.at(state[None])[0]
+    if _memory.method is not method:
+        begin_stream(method, state)
+    elif not np.abs(state - _memory.last_map.states).max() <= 2 * DIFFERENCE_STEP:
+        _memory.last_map = for_stream(method, by_schemes(stream_schemes(method), state[None])[0])
+    return _memory.last_map.at(state[None])[0]
 
 
 def for_stream(method: Method, local: LocalMap) -> LocalMap:

@@ -7,8 +7,16 @@ import numpy as np
 from ..core.jit import Array
 from .base import Method, wrapped
 from .batch import Broadcast, find_on_tori
-from .derivatives import LocalMap, centred, coordinate_scales, linearize, schemes_of, symmetric
-from .stream_map import for_stream
+from .derivatives import (
+    LocalMap,
+    by_schemes,
+    centred,
+    coordinate_scales,
+    linearize,
+    schemes_of,
+    symmetric,
+)
+from .stream_map import for_stream, stream_schemes
 
 __all__ = ["TorusDerivatives", "derivatives_on_tori", "hessians_of_tori"]
 
@@ -78,11 +86,12 @@ def _columns(values: Array) -> Broadcast:
 
 def _newton(method: Method, states: Array, wanted: Array, in_stream: bool) -> LocalMap:
     """The local map at (n, 6) actions and angles, from states that are close to them."""
-    out, goal = LocalMap.unknown(len(states)), schemes_of(method, in_stream)[0].goal
+    schemes = stream_schemes(method) if in_stream else schemes_of(method, for_stream=False)
+    out = LocalMap.unknown(len(states))
     todo = np.flatnonzero((wanted[:, [0, 2]] > 0).all(axis=1))
     states = states[todo]
     for _ in range(_MOST_STEPS):
-        found = linearize(method, states, in_stream)
+        found = by_schemes(schemes, states)[0] if in_stream else linearize(method, states)
         known = np.isfinite(found.error)
         todo, found = todo[known], found.take(known)
         if not len(todo):
@@ -96,7 +105,7 @@ def _newton(method: Method, states: Array, wanted: Array, in_stream: bool) -> Lo
         better = (size < _LONGEST_STEP) & ~(error >= out.error[todo])
         moved = found._replace(states=states, values=values, error=error)
         out.put(todo[better], moved.take(better))
-        going = size > np.maximum(found.error, goal)
+        going = size > np.maximum(found.error, schemes[0].goal)
         todo, states = todo[going], states[going]
     return out
 

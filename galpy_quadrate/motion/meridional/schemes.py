@@ -9,7 +9,7 @@ from ...core import Array
 from ...core.field.table import MeridionalTable
 from ...core.meridional.formula import ANGLES
 from ...core.meridional.orbits import Formula
-from ..derivatives import Scheme
+from ..derivatives import Scheme, Solver
 from .section import measure_fixed
 
 __all__ = ["difference_schemes"]
@@ -27,17 +27,24 @@ def difference_schemes(table: MeridionalTable, tolerance: float, for_stream: boo
     def by_formula(most_error: float, goal: float) -> Scheme:
         return Scheme(partial(_by_formula, table, most_error), 1e-4, 2, goal)
 
-    def by_steps(passages: int, step: float, goal: float, span: float = 0.0) -> Scheme:
-        return Scheme(partial(_by_steps, table, passages), step, 2, goal, span)
+    def by_steps(passages: int, step: float, goal: float) -> Scheme:
+        return Scheme(partial(_by_steps, table, passages), step, 2, goal)
+
+    def bridged(passages: int, span: float, goal: float, guide: Solver | None = None) -> Scheme:
+        return by_steps(passages, 3e-4, goal)._replace(span=span, guide=guide)
 
     if for_stream:
-        # The formula comes last: its error changes along an orbit, and would bend the track.
+        # The formula alone comes last: its error changes along an orbit, and would bend the track.
+        formula = by_formula(np.inf, 0.0)
         return [
             by_steps(96, 1e-3, 3e-3),
-            by_steps(256, 3e-4, 3e-3),
-            by_steps(512, 3e-4, 3e-3),
-            *(by_steps(512, 3e-4, 1e-2, span) for span in (0.015, 0.03, 0.06)),
-            by_formula(np.inf, 0.0),
+            bridged(96, 0.06, 3e-3, formula.solve),
+            by_steps(256, 3e-4, 1e-2),
+            bridged(96, 0.1, 1e-2, formula.solve),
+            by_steps(512, 3e-4, 3e-2),
+            bridged(256, 0.03, 3e-2),
+            bridged(256, 0.06, 3e-2),
+            formula,
         ]
     goal = min(max(tolerance / 30, 3e-5), 3e-2)
     return [

@@ -20,7 +20,7 @@ from ..base import Tori, Triple, wrapped
 from ..converged.orbits import ConvergedMotion
 from ..converged.tori import ConvergedTori
 from .bound import goal_for, states_on_tori
-from .orbits import MeridionalMotion
+from .motion import MeridionalMotion
 from .paths import Paths
 from .section import PASSAGES, Kind, Section, measure_orbits
 
@@ -134,7 +134,7 @@ class MeridionalTori(Tori):
         trusted = Formula(self._table, self._by_formula, ANGLES)["error"] <= self._tolerance
         if len(rows := np.flatnonzero(self._leaves & ~trusted)):
             edges[rows] = self._by_steps(rows)
-        return MeridionalMotion(self._potential, self._table, self._tolerance, edges).frequencies()
+        return MeridionalMotion(self._potential, self._tolerance, edges).frequencies()
 
     def states(self, radial: Array, azimuthal: Array, vertical: Array) -> Array:
         angles = np.stack([radial, azimuthal, vertical], axis=-1)
