@@ -36,7 +36,8 @@ def test_the_track_the_extremes_and_the_integrals(state):
 
     along = np.array(actionAngleQuadrate(pot=KUZMIN).actionsFreqsAngles(*track[::500].T))
     assert_allclose(along[:6], along[:6, :1] + 0 * along[:6], rtol=error)
-    assert angle_between(along[6:], along[6:, :1] + along[3:6, :1] * times[::500]).max() < 0.1
+    turned = along[3:6, :1] * times[::500]
+    assert (angle_between(along[6:], along[6:, :1] + turned) < error * (1 + abs(turned))).all()
 
 
 @pytest.mark.parametrize("vz", [1e-4, 1e-9, 0.0])
