@@ -208,16 +208,17 @@ def _sum_products(work: CurveWorkspace, size: int, harmonics: int) -> None:
         for i in range(_SUMMED):
             for j in range(_SUMMED):
                 pairs[i * _SUMMED + j] += point[i] * point[j]
-        sine, cosine = spread(0.0), spread(1.0)
-        for k in range(2 * harmonics + 1):
-            cosines[k] += cosine
-            sine, cosine = (
-                sine * point[_COS] + cosine * point[_SIN],
-                cosine * point[_COS] - sine * point[_SIN],
-            )
-            if k < harmonics:
-                for i in range(_SUMMED):
-                    waves[k * _SUMMED + i] += point[i] * (sine if i < _AREA else cosine)
+        sine, cosine, twice = point[_SIN], point[_COS], 2.0 * point[_COS]
+        last_sine, last_cosine = spread(0.0), spread(1.0)
+        for k in range(harmonics):
+            # Harmonics 2k + 1 and 2k + 2 are products of lower ones, which shortens the recurrence.
+            cosines[2 * k + 1] += cosine * last_cosine - sine * last_sine
+            cosines[2 * k + 2] += cosine * cosine - sine * sine
+            for i in range(_SUMMED):
+                waves[k * _SUMMED + i] += point[i] * (sine if i < _AREA else cosine)
+            sine, last_sine = twice * sine - last_sine, sine
+            cosine, last_cosine = twice * cosine - last_cosine, cosine
+    cosines[0] = size
 
 
 @helper

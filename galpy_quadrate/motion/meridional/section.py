@@ -23,7 +23,7 @@ __all__ = ["PASSAGES", "Kind", "Measured", "Section", "measure_fixed", "measure_
 
 # Passages, two to a vertical period, and the harmonics that are fitted to them. An orbit goes on to
 # the next count until it meets its goal or is seen to be irregular.
-_HARMONICS = {24: 32, 48: 48, 96: 64, 192: 80, 512: 96}
+_HARMONICS = {24: 32, 48: 48, 96: 64, 160: 72, 288: 80, 512: 96}
 PASSAGES = tuple(_HARMONICS)
 _ORBITS_AT_ONCE = 512
 
@@ -88,6 +88,11 @@ class Measured(NamedTuple):
 _ERROR, _KIND, _EXTREMES = (Measured._fields.index(name) for name in ("error", "kind", "rperi"))
 
 
+def _without_extremes(elements: Array, error: Array, kind: Any) -> Measured:
+    unknown = np.full((len(Measured._fields) - _EXTREMES, len(error)), np.nan)
+    return Measured._make(np.vstack([elements, error, kind, unknown]))
+
+
 def measure_orbits(
     table: MeridionalTable, states: Array, goal: float, with_extremes: bool = False
 ) -> Measured:
@@ -121,8 +126,7 @@ def measure_fixed(table: MeridionalTable, states: Array, count: int) -> Measured
     section.extend(count, 1e-15 * np.arange(1.0, min(count // 4, MOST_HARMONICS) + 1) ** 4)
     elements, error, _ = section.fitted()
     kind = np.where(error <= _WORST_REGULAR, Kind.REGULAR, Kind.IRREGULAR)
-    unknown = np.full((5, len(states)), np.nan)
-    return _with_inner_tubes(table, states, Measured(*elements, error, kind + 0.0, *unknown))
+    return _with_inner_tubes(table, states, _without_extremes(elements, error, kind))
 
 
 def _measure(
@@ -227,7 +231,7 @@ class Section:
         error = np.where(irregular, _ERRORS[Kind.IRREGULAR], error)
         # An orbit that could not be followed is of no kind.
         error, kind = np.array([error, kind]) + 0 * self._passages[:, [0, -1], at.TIME].sum(axis=1)
-        return Measured(*elements, error, kind, *np.full((5, len(error)), np.nan))
+        return _without_extremes(elements, error, kind)
 
     def extremes(self, regular: Any) -> Array:
         """Rows of rperi, rap and zmax, and of their error, which is known for regular orbits."""
