@@ -11,18 +11,16 @@ from galpy_quadrate.core.jit import helper, kernel
 from galpy_quadrate.core.vector.elementary import exp, sincos
 from galpy_quadrate.core.vector.lanes import load, store
 
-# Without galpy, so that it starts quickly. Orbits in so flat a halo magnify any last bit.
+# Orbits in so flat a halo magnify any last bit.
 SCRIPT = """
 import hashlib, sys
 import numpy as np
+from galpy.potential import LogarithmicHaloPotential
+from galpy_quadrate._galpy.fields import field_of
 from galpy_quadrate.core.field.acceleration import Field
-from galpy_quadrate.core.field.table import MeridionalTable
 from galpy_quadrate.core.integrate import events, integration
 
-def forces(R, z):
-    return -R / (R * R + 4 * z * z), -4 * z / (R * R + 4 * z * z)
-
-field = Field(MeridionalTable(np.ones_like, forces))
+field = Field(field_of(LogarithmicHaloPotential(normalize=1.0, q=0.5)).table)
 states = np.random.default_rng(0).uniform(0.1, 1.0, (40, 6))
 jobs = {
     "times": lambda: events.follow(field, states, 1e-6, np.full((40, 1), 100.0), 1e5)[0],

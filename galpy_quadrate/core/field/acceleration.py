@@ -1,8 +1,8 @@
 """A field: all that the integrator knows of a force.
 
-It is the table of a static host, plus whatever moves. Compiled code reads it only through the
-functions here, so a new kind of force is a new member of `FieldArrays` and a new term in each. A
-member that is None is known to be so when a kernel is compiled, and costs it nothing.
+It is the table of a static host, plus whatever moves. The integrator reads it only through the
+functions here and in `tide`, so a new kind of force, such as a bar, is a new term in `moving`. That
+nothing moves is known when a kernel is compiled, so a static field has no code for satellites.
 """
 
 import math

@@ -24,21 +24,20 @@ def cylindrical(position: Array, velocity: Array) -> Array:
 
 def cylindrical_jacobians(jacobians: Array, first: Array, later: Array) -> Array:
     """From d (x, y, z, vx, vy, vz) / d (the same), between the states `first` and `later`."""
-    R, vR, vT, _, _, phi = np.moveaxis(first, -1, 0)
-    cos, sin, zero, one = np.cos(phi), np.sin(phi), np.zeros(R.shape), np.ones(R.shape)
-    into = [
-        [cos, zero, zero, zero, zero, -R * sin],
-        [sin, zero, zero, zero, zero, R * cos],
-        [zero, zero, zero, one, zero, zero],
-        [zero, cos, -sin, zero, zero, -vR * sin - vT * cos],
-        [zero, sin, cos, zero, zero, vR * cos - vT * sin],
-        [zero, zero, zero, zero, one, zero],
-    ]
-    x, y, z, vx, vy, vz = np.moveaxis(
-        jacobians @ np.moveaxis(np.array(into), (0, 1), (-2, -1)), -2, 0
-    )
+    x, y, z, vx, vy, vz = np.moveaxis(jacobians, -1, 0)
+    R, vR, vT, _, _, phi = np.moveaxis(first, -1, 0)[..., None]
+    (by_R, across), (by_vR, by_vT) = _turned(x, y, phi), _turned(vx, vy, phi)
+    by_phi = R * across + vR * by_vT - vT * by_vR
+    by_first = np.stack([by_R, by_vR, by_vT, z, vz, by_phi], axis=-1)
+
+    x, y, z, vx, vy, vz = np.moveaxis(by_first, -2, 0)
     R, vR, vT, _, _, phi = np.moveaxis(later, -1, 0)[..., None]
+    (of_R, across), (of_vR, of_vT) = _turned(x, y, phi), _turned(vx, vy, phi)
+    of_phi = across / R
+    return np.stack([of_R, of_vR + vT * of_phi, of_vT - vR * of_phi, z, vz, of_phi], axis=-2)
+
+
+def _turned(x: Array, y: Array, phi: Array) -> tuple[Array, Array]:
+    """A vector's components along and across the direction phi."""
     cos, sin = np.cos(phi), np.sin(phi)
-    turn = (y * cos - x * sin) / R
-    outward, forward = vx * cos + vy * sin + vT * turn, vy * cos - vx * sin - vR * turn
-    return np.stack([x * cos + y * sin, outward, forward, z, vz, turn], axis=-2)
+    return x * cos + y * sin, y * cos - x * sin

@@ -13,7 +13,7 @@ __all__ = ["coordinate_at", "expand", "integral_over", "integral_to", "interpola
 
 @helper
 def expand(step: Step) -> None:
-    """Fill `step.series`, unless that has been done."""
+    """Fill `step.series` by equation 17 of docs/method.md, unless that has been done."""
     if lane(step.has_series, 0):
         return
     h, series, step.has_series = step.length, step.series, 1.0

@@ -1,7 +1,7 @@
 """The loop that steps orbits through a field, and shows each accepted step to a task.
 
 The steps are those of `nystrom`. Each orbit chooses its own, whatever its task and its neighbours
-are, and a lane whose orbit has ended takes the next one.
+are, and a lane whose orbit has ended takes the next one. Equations are those of docs/method.md.
 
 A task is a function `(field, step, accepted, arguments) -> finished` under the decorator `task`.
 `step` is a `layout.Step`, `accepted` marks the lanes whose step stands, `arguments` is whatever
@@ -170,6 +170,7 @@ def weighted(values: Rows, weights: Array, used: int) -> tuple[Lanes, Lanes, Lan
 
 @inlined
 def _choose_length(field: FieldArrays, step: Step) -> None:
+    """Within the limit of equation 18, and not beyond the orbit's last time."""
     start = step.start
     step.nearest2, crossing = nearest_scales(field.moving, start[TIME], start[X:], start[VX:])
     size = smaller(start[NEXT_STEP], _APPROACH * crossing)
@@ -198,6 +199,7 @@ def _take_stages(field: FieldArrays, memory: Array, busy: int, fresh: int) -> No
 
 @inlined
 def _place_stage(field: FieldArrays, step: Step, n: int) -> None:
+    """Equation 16."""
     start, h, stage = step.start, step.length, step.stages[STAGE_FIELDS * n :]
     lapse, bend = h * nystrom.NODES[n], weighted(step.stages[AX:], nystrom.TO_POSITION[n], n)
     x = (start[X] + lapse * start[VX]) + h * h * bend[0]
@@ -240,7 +242,7 @@ def _complete(step: Step) -> Lanes:
 
 @inlined
 def _restore_energy(moving: Any, step: Step) -> None:
-    """In a static field, this keeps the phase's error from growing as the square of the time."""
+    """Equation 19. In a static field it keeps the phase's error from growing as time squared."""
     if moving is None:
         end, last = step.end, step.stages[_LAST_STAGE:]
         speed2, virial = dot(end[VX:], end[VX:]), abs(dot(last[AX:], end[X:]))
@@ -272,6 +274,7 @@ def _advance(step: Step, accepted: Mask, excess: Lanes, finished: Mask) -> Mask:
     # The table's innermost force is harmonic, which will not do for an orbit that it would turn.
     r2, virial = dot(orbit[X:], orbit[X:]), abs(dot(step.stages[AX:], orbit[X:]))
     hit = outside & (r2 < LEAST_R2) & (virial > 0.1 * dot(orbit[VX:], orbit[VX:]))
+    # A step that no longer moves the time on is one that has closed in on a singularity.
     hit = hit | (size <= 1e-15 * abs(orbit[TIME]))
     escaped = (r2 > orbit[ESCAPE_R2]) & (dot(orbit[X:], orbit[VX:]) * orbit[DIRECTION] > 0.0)
     outcome = where(orbit[ATTEMPTS] <= 0.0, _TOO_MANY_STEPS, RUNNING)

@@ -1,7 +1,7 @@
 """The task that carries the derivatives of an orbit's state with respect to its first state.
 
-A small deviation d obeys d'' = T d, where T is the tide along the orbit. Six deviations are taken
-through the stages of each accepted step, so the result is the derivative of the steps themselves.
+A small deviation d obeys d'' = T d, where T is the tide along the orbit: equation 20 of
+docs/method.md. Six deviations are taken through the stages of each accepted step.
 """
 
 from typing import Any
