@@ -19,7 +19,7 @@ from galpy.orbit import Orbit
 from harness import print_table
 
 from galpy_quadrate import QuadratedOrbit
-from galpy_quadrate.core.radial import fourier, piecewise
+from galpy_quadrate.core.central import fourier, piecewise
 
 REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "reference" / "bound_orbits.csv"
 # With no first guess of the number of nodes, the test of the tail alone decides it.

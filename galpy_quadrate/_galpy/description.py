@@ -1,6 +1,9 @@
 """What a potential is, examined once, with everything that has been worked out from it.
 
-galpy potentials are mutable, so descriptions are remembered by their contents, not their identity.
+`examine` is the way in. It finds the potential among those that it remembers, by its contents and
+not its identity (`snapshot`), or else makes a private copy and takes that apart (`potentials`).
+Each part is evaluated by `evaluation` and probed by `symmetry`. A part is examined at unit
+amplitude, as a component, so sums that differ only in amplitudes share all the costly work.
 """
 
 import copy
@@ -12,12 +15,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from ..core.central.profile import Profile
 from ..core.jit import Array
 from ..core.lazy import lazy
-from ..core.radial.profile import Profile
 from . import symmetry
 from .evaluation import Part, quietly
 from .potentials import as_potential, summed, terms
+from .requirements import Symmetries
 from .snapshot import Contents, Watch, copied, holds_only_numbers, without_amplitude
 from .units import Scales
 
@@ -33,11 +37,10 @@ _REMEMBERED = 36
 _recent: dict[Any, "Description"] = {}
 
 
-class Description:
+class Description(Symmetries):
     """A static potential in natural units: its parts, its symmetries and its values.
 
     `examine` makes one that is checked, private and remembered. Made directly it is none of these.
-    Each symmetry is probed when it is first asked for.
 
     Attributes
     ----------
@@ -80,7 +83,7 @@ class Description:
         return known[key]
 
     def _forget(self) -> None:
-        """Its tables refer back to it, and would otherwise wait for the garbage collector."""
+        """Drop its tables, which refer back to it and would wait for the garbage collector."""
         self._derived = {}
         vars(self).pop("profile", None)
 
@@ -128,7 +131,18 @@ class Description:
             return self
         return examine(summed(terms(self.pot)))
 
-    # Its symmetries
+    @lazy
+    def separated(self) -> tuple["Description", Any] | None:
+        """Phi_0 and B, if this is Phi_0 + B(theta)/r^2 by construction. Phi_0 may be anything."""
+        # This is not left to the probes, since a narrow feature of B can lie between them.
+        if self.dim == 2 or not any(hasattr(type(part.pot), "_separated") for part in self.parts):
+            return None
+        rest, polar = [], []
+        for part in self.parts:
+            pieces = part.pot._separated() if hasattr(part.pot, "_separated") else None
+            rest += terms(pieces[0] if pieces else part.pot, part.amplitude)
+            polar += [float(part.amplitude) * pieces[1]] if pieces else []
+        return (examine(summed(rest)), reduce(add, polar)) if polar else None
 
     def _without(self, has_symmetry: Callable[[Part], bool], parts: list[Part]) -> list[Part]:
         if not parts:
@@ -140,117 +154,6 @@ class Description:
             for part, (_, component) in zip(self.parts, self._components, strict=True)
             if part in parts and part.amplitude and not component.derived(_has, has_symmetry)
         ]
-
-    def _jointly_without(self, has_symmetry: Callable[[Part], bool]) -> list[Part]:
-        """One part may be the mirror image of another."""
-        culprits = self._without(has_symmetry, self.flattened)
-        if len(culprits) < 2:
-            return culprits
-        together = Part(1.0, summed((part.amplitude, part.pot) for part in culprits))
-        with quietly():
-            return [] if has_symmetry(together) else culprits
-
-    @lazy
-    def flattened(self) -> list[Part]:
-        """The parts that are not spherical."""
-        return self._without(symmetry.is_spherical, self.parts)
-
-    @lazy
-    def barred(self) -> list[Part]:
-        """The parts that are not axisymmetric."""
-        return self._without(symmetry.is_axisymmetric, self.flattened)
-
-    @lazy
-    def lopsided(self) -> list[Part]:
-        """The parts that are not symmetric about z = 0."""
-        return self._jointly_without(symmetry.is_mirror_symmetric)
-
-    @lazy
-    def _barred_in_midplane(self) -> list[Part]:
-        return self._without(symmetry.is_axisymmetric_in_midplane, self.flattened)
-
-    @lazy
-    def _lifting(self) -> list[Part]:
-        return self._jointly_without(symmetry.holds_midplane)
-
-    @property
-    def is_spherical(self) -> bool:
-        """And given in three dimensions."""
-        return self.dim == 3 and not self.flattened
-
-    @lazy
-    def separated(self) -> tuple["Description", Any] | None:
-        """Phi_0 and B, if this is Phi_0 + B(theta)/r^2 by construction. Phi_0 may be anything."""
-        # Not left to the probes, between which a narrow feature of B can lie.
-        if self.dim == 2 or not any(hasattr(type(part.pot), "_separated") for part in self.parts):
-            return None
-        rest, polar = [], []
-        for part in self.parts:
-            pieces = part.pot._separated() if hasattr(part.pot, "_separated") else None
-            rest += terms(pieces[0] if pieces else part.pot, part.amplitude)
-            polar += [float(part.amplitude) * pieces[1]] if pieces else []
-        return (examine(summed(rest)), reduce(add, polar)) if polar else None
-
-    def _require_conservative(self) -> None:
-        # galpy counts every moving frame as dissipative, so these are named first.
-        _refuse(
-            [part for part in self.parts if symmetry.is_satellite_term(part)],
-            "is time-dependent, so orbits in it have no fixed formula. Use the static part "
-            "(`galaxy.host` of with_lmc), or Orbit.integrate.",
-        )
-        for part in self.parts:
-            if getattr(part.pot, "isDissipative", False):
-                raise ValueError(
-                    f"{part.name} is a dissipative or velocity-dependent force, under which energy "
-                    "and angular momentum change. Leave it out, or use Orbit.integrate."
-                )
-
-    def require_static(self) -> None:
-        self._require_conservative()
-        _refuse(
-            self._without(symmetry.is_static, self.parts),
-            "is time-dependent, so orbits in it have no fixed formula. "
-            "Use a static potential, or Orbit.integrate.",
-        )
-
-    def require_central(self, planar: bool) -> None:
-        """Refuse a potential in which these orbits would not keep their angular momentum."""
-        if planar:
-            _refuse(
-                self._barred_in_midplane,
-                "is not axisymmetric, nor spherical, so a planar orbit in it is not a "
-                "central orbit. Use sphericalize(pot), or Orbit.integrate.",
-            )
-            return
-        self._require_three_dimensions()
-        _refuse(
-            self.flattened,
-            "is not spherical, so a three-dimensional orbit in it has no such formula. "
-            "Use sphericalize(pot) as an approximation; an orbit in the midplane of an "
-            "axisymmetric potential is exact as orbit.toPlanar().",
-        )
-
-    def require_axisymmetric(self) -> None:
-        """Refuse what is not axisymmetric in three dimensions and symmetric about z = 0."""
-        self._require_three_dimensions()
-        remedy = "Use sphericalize(pot) as an approximation, or Orbit.integrate."
-        _refuse(self.barred, f"is not axisymmetric, so orbits in it do not keep Lz. {remedy}")
-        _refuse(self.lopsided, f"is not symmetric about z = 0. {remedy}")
-
-    def require_invariant_midplane(self) -> None:
-        """Refuse a potential in which a star with z = vz = 0 does not keep them."""
-        _refuse(
-            self._lifting,
-            "has a vertical force at z = 0, so an orbit that starts in that plane leaves it. "
-            "Use sphericalize(pot) as an approximation, or Orbit.integrate.",
-        )
-
-    def _require_three_dimensions(self) -> None:
-        _refuse(
-            self.parts if self.dim == 2 else [],
-            "is given as a planar potential, but the orbit is three-dimensional. "
-            "Use orbit.toPlanar(), or a potential in three dimensions.",
-        )
 
     # Its values, at phi = 0. They are NaN where it does not exist.
 
@@ -301,11 +204,6 @@ def _has(component: Description, has_symmetry: Callable[[Part], bool]) -> bool:
     with quietly():
         component._require_unchanged()
         return has_symmetry(component.parts[0])
-
-
-def _refuse(culprits: list[Part], reason: str) -> None:
-    if culprits:
-        raise ValueError(f"{' and '.join(dict.fromkeys(part.name for part in culprits))} {reason}")
 
 
 def examine(pot: Any) -> Description:
@@ -376,5 +274,5 @@ def glance_at(pot: Any) -> Description:
 
 
 def _plain_speed2(parts: list[Part], r: Array) -> Array:
-    """For short formulas, which warn only through NumPy, and a Profile silences that."""
+    """r dPhi/dr of short formulas. They warn only through NumPy, which a Profile silences."""
     return -r * reduce(add, [part.evaluate("R", r) for part in parts])

@@ -15,7 +15,7 @@ from galpy.potential.EllipsoidalPotential import EllipsoidalPotential
 
 from ..core.jit import Array
 from ..core.progress import Progress
-from .potentials import domain, is_stock, name_of, wrapped
+from .potentials import is_stock, name_of, wrapped
 
 __all__ = ["Part", "quietly"]
 
@@ -73,7 +73,7 @@ class Part:
 
     def __init__(self, amplitude: float, pot: Any) -> None:
         self.amplitude, self.pot, self.name = amplitude, pot, name_of(pot)
-        self.domain, self.is_stock = domain(pot), is_stock(pot)
+        self.domain, self.is_stock = _domain(pot), is_stock(pot)
         self.is_series = _holds(pot, _SERIES)
         self.suits_c = self.is_stock and pot.dim == 3 and pot.hasC and _gains_by_c(pot)
         self.integrates_in_c = self.is_stock and _has_faithful_c(pot)
@@ -173,6 +173,14 @@ class Part:
         if failure is not None and np.isnan(values).all() and len(values) > 100:
             raise failure
         return values
+
+
+def _domain(pot: Any) -> tuple[float, float]:
+    """The radii between which one term exists."""
+    inner, outer = getattr(pot, "_radial_domain", (0.0, np.inf))
+    for low, high in map(_domain, wrapped(pot)):
+        inner, outer = max(inner, low), min(outer, high)
+    return inner, outer
 
 
 def _holds(pot: Any, kinds: Any) -> bool:

@@ -17,7 +17,6 @@ from galpy.potential.planarPotential import (
 __all__ = [
     "FORCES",
     "as_potential",
-    "domain",
     "is_stock",
     "name_of",
     "scaled",
@@ -96,14 +95,6 @@ def wrapped(pot: Any) -> list[Any]:
 
 def name_of(pot: Any) -> str:
     return type(vars(pot).get("_Pot", pot)).__name__.lstrip("_")
-
-
-def domain(pot: Any) -> tuple[float, float]:
-    """The radii between which one term exists."""
-    inner, outer = getattr(pot, "_radial_domain", (0.0, np.inf))
-    for low, high in map(domain, wrapped(pot)):
-        inner, outer = max(inner, low), min(outer, high)
-    return inner, outer
 
 
 def is_stock(pot: Any) -> bool:

@@ -13,8 +13,8 @@ import numpy as np
 
 from .._galpy.description import Description
 from ..core.blocks import ORBITS_PER_BLOCK
+from ..core.central.geometry import polar_of
 from ..core.jit import Array
-from ..core.radial.geometry import polar_of
 
 __all__ = [
     "NO_PLANE",

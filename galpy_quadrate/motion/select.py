@@ -15,7 +15,7 @@ from .._galpy.description import Description, examine, glance_at
 from .._galpy.potentials import summed
 from . import closed_form
 from .base import Method
-from .converged import ConvergedMethod, MidplaneMethod
+from .central import ConvergedMethod, MidplaneMethod
 from .flow import Flow, Precision
 from .formula_flow import FormulaFlow
 from .galpy_flow import GalpyFlow

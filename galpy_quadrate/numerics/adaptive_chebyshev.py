@@ -4,14 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebder, chebint, chebpts1, chebval, chebvander
+from numpy.polynomial.chebyshev import chebder, chebint, chebpts1, chebval
 
 from ..core import Array
+from ..core.chebyshev import to_series
 from .roots import solve_increasing
 
 NODES = chebpts1(24)  # none at a panel's ends, where a function may be 0/0
 ROUNDING = 4 * np.finfo(float).eps
-_TO_SERIES = np.linalg.inv(chebvander(NODES, NODES.size - 1))
+_TO_SERIES = to_series(NODES)
 # Beyond this many panels at once any noise is accepted, and beyond ten times as many anything is.
 _CROWD = 4000
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from ..core import Array
-
-_MOST_STEPS = 80
+from ..core.roots import bracketed
 
 
 def solve_increasing(
@@ -19,19 +18,19 @@ def solve_increasing(
     Convergence is quadratic, so an element is done once it has taken a step below ``small_step``.
     scipy's array solvers use no slope, and cost more per call than an integrator can afford.
     """
-    x, done = guess, np.False_
-    for _ in range(_MOST_STEPS):
+
+    def newton(x: Any, _: None) -> tuple[Any, Any]:
         value, slope = residual(x)
-        low, high = np.where(value < 0, x, low), np.where(value > 0, x, high)
         with np.errstate(all="ignore"):
-            newton = np.where(value == 0, x, x - value / slope)
-        inside = (low <= newton) & (newton <= high)
-        following = np.where(done, x, np.where(inside, newton, (low + high) / 2))[()]
-        done = done | (inside & (abs(following - x) <= small_step)) | (following == x)
-        x = following
-        if np.all(done | np.isnan(value)):
-            break
-    return x
+            return value, np.where(value == 0, 0.0, np.divide(value, slope))
+
+    def where(mask: Any, a: Any, b: Any) -> Any:
+        return np.where(mask, a, b)[()]
+
+    def left(active: Any, done: Any) -> tuple[Any, bool]:
+        return (active := active & ~done), active.any()
+
+    return bracketed(newton, where, left)(None, np.asarray(guess)[()], low, high, small_step)
 
 
 def solve(function: Callable[..., Any], low: Any, high: Any, *args: Any) -> Array:

@@ -15,7 +15,7 @@ from ..core.jit import Array
 from ..core.lazy import lazy
 from ..motion.base import Motion
 from ..motion.batch import Batch, Orbits, Trajectories
-from ..motion.central import central_of
+from ..motion.central.base import central_of
 from ..motion.closed_form import explain_unsolved
 from ..motion.flow import Precision
 from ..motion.select import (
@@ -248,7 +248,7 @@ class QuadratedOrbit(Transformable):
     def _from_shape(
         cls, solver: str, given: dict[str, tuple[Any, str]], pot: Any, method: str, ro: Any, vo: Any
     ) -> Self:
-        from ..motion.converged import from_shape
+        from ..motion.central import from_shape
 
         described = examine(pot)
         described.require_central(planar=True)

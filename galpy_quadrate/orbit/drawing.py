@@ -10,7 +10,7 @@ from .._galpy.units import Output
 from ..core.jit import Array
 from ..motion.base import Motion
 from ..motion.batch import Batch
-from ..motion.central import CentralMotion, central_of
+from ..motion.central.base import CentralMotion, central_of
 
 __all__ = ["plot_orbits"]
 

@@ -148,14 +148,14 @@ def _follow(
     if fault is None:
         return list(radii), None
     end = float(good[-1])
-    reach = abs(np.log(end / extent.r))
+    covered = abs(np.log(end / extent.r))
     # An orbit that runs off the edge of its potential may well have that edge sent to infinity.
     needed = (
         abs(turning) + 1e-12 if np.isfinite(turning) else min(_TRUSTED, abs(offsets[-1]) - 1e-6)
     )
-    if reach < needed and fault >= 0:
+    if covered < needed and fault >= 0:
         raise ValueError(_inside_the_orbit(fault, end))
-    if reach < needed and np.isfinite(turning):
+    if covered < needed and np.isfinite(turning):
         raise ValueError(f"the map is singular at r = {end:.6g}, on the orbit; {_REMEDY}")
     return good, _CAUSES[fault].format(where=f"at r = {end:.6g}") if fault >= 0 else None
 

@@ -129,8 +129,8 @@ class RadialMap:
 
     def reaches(self, end: int) -> bool:
         """Whether `domain` misses the centre (0) or infinity (1) only for want of digits."""
-        reach = self.domain[end] / self.radius(self.extent.r)
-        return bool(reach > 1e5 if end else reach < 1e-5)
+        ratio = self.domain[end] / self.radius(self.extent.r)
+        return bool(ratio > 1e5 if end else ratio < 1e-5)
 
     def limit(self, formula: Callable[[Any], Any], end: int) -> float:
         """Its value at the centre (0) or at infinity (1), judged by the last decades of radius."""

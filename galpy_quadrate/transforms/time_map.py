@@ -155,13 +155,13 @@ class _Oscillation(Anomaly):
 
 class _Encounter(Anomaly):
     def __init__(
-        self, terms: EnergyEquation, extent: RadialRange, reach: tuple[float, float]
+        self, terms: EnergyEquation, extent: RadialRange, limits: tuple[float, float]
     ) -> None:
         super().__init__(terms, extent)
         self._side = 1 if math.isfinite(extent.inner) else -1
         self._turning = extent.inner if self._side > 0 else extent.outer
         self.start = math.copysign(math.sqrt(abs(self._turning)), self._side * extent.vr)
-        span = abs(reach[self._side > 0] - self._turning)
+        span = abs(limits[self._side > 0] - self._turning)
         half = np.sqrt(np.linspace(0, span, 2 + int(span)))
         self._set_breaks([*-half[:0:-1], *half])
 
@@ -172,11 +172,11 @@ class _Encounter(Anomaly):
 
 class _Passage(Anomaly):
     def __init__(
-        self, terms: EnergyEquation, extent: RadialRange, reach: tuple[float, float]
+        self, terms: EnergyEquation, extent: RadialRange, limits: tuple[float, float]
     ) -> None:
         super().__init__(terms, extent)
         self._side, self.start = math.copysign(1.0, extent.vr), 0.0
-        self._set_breaks(np.sort(self._side * np.linspace(*reach, 2 + int(np.ptp(reach)))))
+        self._set_breaks(np.sort(self._side * np.linspace(*limits, 2 + int(np.ptp(limits)))))
 
     def __call__(self, u: Array) -> tuple[Array, Array, Array]:
         extent, offset = self._extent, self._side * u

@@ -20,7 +20,7 @@ from galpy_quadrate import (
 )
 from galpy_quadrate._galpy import description
 from galpy_quadrate._galpy.description import examine
-from galpy_quadrate.core.radial.profile import Profile
+from galpy_quadrate.core.central.profile import Profile
 
 STATE = [1.0, 0.3, 0.7, 0.0, 0.2, 0.0]
 ASKED = []

@@ -12,11 +12,11 @@ from functools import wraps
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
-from numpy.polynomial.chebyshev import chebpts1, chebpts2, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 
+from ..central.profile import Profile
+from ..chebyshev import lobatto_nodes, to_powers, to_series
 from ..jit import Array
-from ..radial.profile import Profile
 from ..vector.lanes import WIDTH
 from . import accuracy
 from .lookup import (
@@ -49,23 +49,12 @@ PARTS, _ROUGH, _ISOLATED = 16, 1e-5, 1e-4
 # that is below _LEAST_SHEET of the mean in the first layer is an error of the fit.
 _BESIDE_PLANE, _LEAST_SHEET = 1e-6, 1e-2
 
-
-def _fit(nodes: Array) -> Any:
-    """The matrix from values at nodes in [0, 1] to Chebyshev coefficients."""
-    return np.linalg.inv(chebvander(2 * nodes - 1, len(nodes) - 1))
-
-
-def _to_powers(terms: int, integrated: bool = False) -> Array:
-    """The matrix from Chebyshev coefficients on [0, 1] to the powers of it or of its integral."""
-    series = (Chebyshev.basis(n, [0, 1]).convert(kind=Polynomial) for n in range(terms))
-    powers = [(one.integ() if integrated else one).coef for one in series]
-    return np.array([np.pad(c, (0, WIDTH - len(c))) for c in powers]).T
-
-
 # Shells share their end nodes, so Phi is continuous. Layers' nodes avoid the plane and the axis.
-_U, _T = (chebpts2(WIDTH) + 1) / 2, (chebpts1(WIDTH - 1) + 1) / 2
-_FIT_U, _FIT_BEYOND_ZERO, _FIT_T = _fit(_U), _fit(_U[1:]), _fit(_T)
-_POWERS, _INTEGRAL = _to_powers(WIDTH), _to_powers(WIDTH - 1, integrated=True)
+_U, _T = (lobatto_nodes(WIDTH) + 1) / 2, (chebpts1(WIDTH - 1) + 1) / 2
+_FIT_U, _FIT_BEYOND_ZERO, _FIT_T = (to_series(2 * nodes - 1) for nodes in (_U, _U[1:], _T))
+_POWERS = to_powers(WIDTH, 0.0, 1.0)
+# This gives the powers in the integral of a series.
+_INTEGRAL = np.vstack([np.zeros(WIDTH - 1), _POWERS[:-1, :-1] / np.arange(1, WIDTH)[:, None]])
 # This takes the place of _FIT_T in the first layer, if the vertical force vanishes at z = 0.
 _THROUGH_ZERO = _FIT_T @ np.vander(_T)[:, :-1] @ np.linalg.pinv(np.vander(_T)[:, :-1])
 

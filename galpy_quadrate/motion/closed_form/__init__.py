@@ -6,16 +6,16 @@ from typing import Any, cast
 import numpy as np
 
 from ..._galpy.description import Description
+from ...core.central.profile import Profile
 from ...core.jit import Array
 from ...core.lazy import lazy
-from ...core.radial.profile import Profile
 from ...paper.arguments import METHODS as BOUND_METHODS
 from ...paper.arguments import report_unsolved
 from ...paper.precession import SAMPLED_METHODS
 from ..base import Method, Motion
 from ..batch import Batch
-from ..central import CentralMotion, Cycle, PolarPoints
-from ..converged import ConvergedMethod
+from ..central import ConvergedMethod
+from ..central.base import CentralMotion, Cycle, PolarPoints
 from .bound import BoundPaths, PowerLawPaths, SampledPaths
 from .true_motion import PowerLaw, TrueMotion, recognise
 from .unbound import UnboundPaths

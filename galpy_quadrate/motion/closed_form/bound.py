@@ -22,7 +22,7 @@ from ...paper.time_equation import (
     time_equation_from_rates,
     time_equation_of,
 )
-from ..central import Cycle, PolarPoints
+from ..central.base import Cycle, PolarPoints
 from .true_motion import PowerLaw, TrueMotion
 
 __all__ = ["BoundPaths", "PowerLawPaths", "SampledPaths"]

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.central.profile import LOG_RADII, Profile
 from ...core.jit import Array
-from ...core.radial.profile import LOG_RADII, Profile
-from ..central import PolarPoints
-from ..converged.orbits import ConvergedMotion
+from ..central.base import PolarPoints
+from ..central.motion import ConvergedMotion
 
 __all__ = ["PowerLaw", "TrueMotion", "recognise"]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.jit import Array
 from ...paper.unbound_pieces import UnboundPieces, pieces_of
-from ..central import Cycle, PolarPoints
+from ..central.base import Cycle, PolarPoints
 from .true_motion import PowerLaw, TrueMotion
 
 __all__ = ["UnboundPaths"]

@@ -15,7 +15,7 @@ from ...core.field.lookup import LEAST_R2
 from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
 from ..base import in_range_of
-from ..converged.orbits import ConvergedMotion
+from ..central.motion import ConvergedMotion
 from .bound import BoundOrbits
 from .paths import Paths
 from .section import Kind
@@ -226,8 +226,8 @@ class _Planar(Group):
         stars = self._stars
         start, bound = stars.start.copy(), np.isfinite(stars.energy) & ~stars.escapes
         start[:, 3], start[:, 4] = 0.0, _PROBING_SPEED * stars.circular_speed
-        lifted = stars._replace(start=start, energy=np.where(bound, stars.energy, np.nan))
-        return sort_stars(self._potential, self._tolerance, lifted, valid=False)
+        raised = stars._replace(start=start, energy=np.where(bound, stars.energy, np.nan))
+        return sort_stars(self._potential, self._tolerance, raised, valid=False)
 
     def _of_neighbours(self, name: str, otherwise: Any) -> Array:
         values = np.zeros(len(self.rows)) + otherwise

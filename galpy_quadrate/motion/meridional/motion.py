@@ -9,7 +9,7 @@ from ...core import Array
 from ...core.field.lookup import LEAST_R2
 from ...core.lazy import lazy
 from ..base import Motion, RadialMotion, Triple, wrapped
-from ..converged.orbits import ConvergedMotion
+from ..central.motion import ConvergedMotion
 from .groups import Stars, sort_stars
 
 __all__ = ["MeridionalMotion"]

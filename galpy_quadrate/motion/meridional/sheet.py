@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from ...core import Array
+from ...core.central.profile import Profile
 from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
 from ...core.meridional.formula import SHELL_SHARE
-from ...core.radial.profile import Profile
-from ..converged.orbits import ConvergedMotion
+from ..central.motion import ConvergedMotion
 
 __all__ = ["SkimmingOrbits", "is_on_sheet"]
 

@@ -7,13 +7,13 @@ orbit's azimuth is the clock for the motion over the sphere.
 import numpy as np
 
 from ..._galpy.description import Description
+from ...core.central.geometry import Planes
 from ...core.jit import Array
 from ...core.lazy import lazy
-from ...core.radial.geometry import Planes
 from ...potentials.polar_term import PolarTerm
 from ..base import Method, Motion, Tori, Triple, in_range_of, wrapped
-from ..central import CentralMotion, central_of
-from ..converged import MidplaneMethod
+from ..central import MidplaneMethod
+from ..central.base import CentralMotion, central_of
 from .polar import PolarMotion
 
 __all__ = ["SeparableMethod", "third_integral"]

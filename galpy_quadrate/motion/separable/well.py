@@ -66,10 +66,10 @@ def find_well(
     balanced = (speed == 0) & (abs(_gradient(term, integral, mu)) <= 2 * term.slope_noise(mu))
     down, up = (np.where(balanced | (down + up < _FLAT), 0.0, x) for x in (down, up))
 
-    def gap(side: float, reach: Array) -> Array:
+    def gap(side: float, distance: Array) -> Array:
         """From the turning point to the pole: by subtraction, or from S = 0 if that is better."""
-        turn = mu + side * reach
-        direct = np.maximum(_to_pole(side * mu, sine) - reach, 0.0)
+        turn = mu + side * distance
+        direct = np.maximum(_to_pole(side * mu, sine) - distance, 0.0)
         B, slope = term(turn), term(turn, 1)
         better = 2 * direct * (integral + 2 * abs(B) + 2 * abs(slope)) < integral - 2 * B
         better &= direct < 0.5

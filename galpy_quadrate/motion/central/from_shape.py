@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import elementwise
 
+from ...core.central.profile import CENTRAL_RADIUS, LOG_RADII, Profile
 from ...core.jit import Array
-from ...core.radial.profile import CENTRAL_RADIUS, LOG_RADII, Profile
-from .orbits import ConvergedMotion, shape_exponent
+from .motion import ConvergedMotion, shape_exponent
 
 __all__ = ["from_apsides", "from_elements", "from_impact"]
 

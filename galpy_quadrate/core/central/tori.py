@@ -10,9 +10,9 @@ from ..jit import Array, kernel
 from ..vector.elementary import clipped, exp
 from ..vector.lanes import WIDTH, count, gather, larger, padded, smaller, spread, sqrt, store, where
 from . import layout as at
+from .block import CentralOrbits
 from .layout import DEGREE, Table
 from .lookup import rows_of
-from .orbits import RadialOrbits
 from .profile import Profile
 from .tiles import Tiles
 
@@ -89,7 +89,7 @@ def _solve(
     for step in range(_MOST_STEPS):
         if not len(todo):
             break
-        cycle = RadialOrbits(profile.table, radius, np.sqrt(w), momentum / radius).cycle()
+        cycle = CentralOrbits(profile.table, radius, np.sqrt(w), momentum / radius).cycle()
         miss, slope = action - cycle.action, 4 * np.pi / cycle.period
         gap = action + momentum
         if step == 0:
@@ -140,7 +140,7 @@ def _guess(
             j = where(g <= lam * lam * gather(edges, trial + at.EDGE_INVERSE_R2 * size), trial, j)
             stride /= 2
         rows = rows_of(panels, j)
-        reach = at.OVERLAP * (rows.centre - gather(edges, j + at.EDGE_X * size))
+        limit = at.OVERLAP * (rows.centre - gather(edges, j + at.EDGE_X * size))
         s = change = g = bend = spread(0.0)
         for _ in range(5):
             g = bend = spread(0.0)
@@ -149,7 +149,7 @@ def _guess(
                 g = g * s + n * rows.coefficients[n - 1]
             needed = lam * exp(-(rows.centre + s))
             change = (needed * needed - g) / (bend + 2.0 * needed * needed)
-            s = clipped(s + change, -reach, reach)
+            s = clipped(s + change, -limit, limit)
         radius = where(abs(change) < 1e-9, exp(rows.centre) * exp(s), math.nan)
         # The energy is close to that of the circular orbit with L + sqrt(k) J_r.
         k = clipped(2.0 + bend / g, 0.05, 4.0)

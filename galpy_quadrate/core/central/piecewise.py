@@ -9,6 +9,7 @@ import math
 
 from ..chebyshev import lobatto_nodes, lobatto_transform
 from ..jit import Array, helper, inlined, kernel
+from ..roots import scalar_root_finder
 from ..vector.elementary import exp, sincos
 from ..vector.lanes import (
     WIDTH,
@@ -159,8 +160,8 @@ def _integrand(
         numerator, denominator = where(near, before_apo, product), where(near, quotient, radial2)
     if not orbits[at.CEILING, i]:
         from_outer = offset_in(panels, outer, orbits, i) + y
-        reach = at.OVERLAP * (panels[outer, at.CENTRE] - edges[at.EDGE_X, outer])
-        near = (from_outer > -reach) & (before_apo < past_peri)
+        limit = at.OVERLAP * (panels[outer, at.CENTRE] - edges[at.EDGE_X, outer])
+        near = (from_outer > -limit) & (before_apo < past_peri)
         quotient = _per_distance(scratch, _AT_APO, from_outer)
         radial2 = where(near, quotient * before_apo, radial2)
         numerator = where(near, past_peri, numerator)
@@ -308,6 +309,13 @@ def _sum(pieces: Array, n: int, quantity: int, u: float) -> tuple[float, float]:
     return pieces[n, column] + (u * value1 - value2), rate1
 
 
+@scalar_root_finder
+def _place_in_piece(u: float, arguments: tuple[Array, int, int, float]) -> tuple[float, float]:
+    pieces, n, given, target = arguments
+    grown, rate = _sum(pieces, n, given, u)
+    return grown - target, (grown - target) / rate
+
+
 @helper
 def _locate(pieces: Array, used: int, given: int, value: float) -> tuple[float, float, float]:
     """Anomaly, time and azimuth where one of them has a value; NaN beyond the last piece."""
@@ -322,15 +330,9 @@ def _locate(pieces: Array, used: int, given: int, value: float) -> tuple[float, 
         n, last = (middle, last) if pieces[middle, given] < value else (n, middle - 1)
     target = value - pieces[n, given]
     fraction = min(target / (pieces[n + 1, given] - pieces[n, given]), 1.0)
-    u, low, high = 2 * fraction - 1, -1.0, 1.0
-    for _ in range(0 if given == at.AT_ANOMALY else 80):
-        grown, rate = _sum(pieces, n, given, u)
-        low, high = (u, high) if grown < target else (low, u)
-        change = (grown - target) / rate
-        settled = abs(change) < _SETTLED
-        u = u - change if settled or low < u - change < high else 0.5 * (low + high)
-        if settled:
-            break
+    u = 2 * fraction - 1
+    if given != at.AT_ANOMALY:
+        u = _place_in_piece((pieces, n, given, target), u, -1.0, 1.0, _SETTLED)
     start, end = pieces[n, at.AT_ANOMALY], pieces[n + 1, at.AT_ANOMALY]
     (time, _), (azimuth, _) = _sum(pieces, n, at.AT_TIME, u), _sum(pieces, n, at.AT_AZIMUTH, u)
     anomaly = min(start + 0.5 * (u + 1) * (end - start), math.pi)

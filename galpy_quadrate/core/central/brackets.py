@@ -52,12 +52,12 @@ def scan_edges(table: Table, orbits: Array, i: int, side: int, allowed: float) -
 
 
 @helper
-def walk_panels(table: Table, orbits: Array, i: int, side: int, reach: float) -> Bracket:
+def search_panels(table: Table, orbits: Array, i: int, side: int, extent: float) -> Bracket:
     """In any potential: step through each panel, and look into every dip of v_r^2."""
     panels, edges = table.panels, table.edges
     j = int(orbits[at.START_PANEL, i])
     x = orbits[at.X_HIGH, i] + orbits[at.X_LOW, i]
-    y, end = 0.0, reach
+    y, end = 0.0, extent
     _, tangential, g = speeds_at(panels, j, orbits, i, y)
     falling = side * (tangential - g) < 0
     while True:

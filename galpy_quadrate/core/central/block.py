@@ -10,7 +10,7 @@ from . import fourier, kepler, piecewise, turning
 from . import layout as at
 from .circular import find_shape_exponents
 
-__all__ = ["Cycle", "PolarPoints", "RadialOrbits"]
+__all__ = ["CentralOrbits", "Cycle", "PolarPoints"]
 
 _NO_SERIES = np.empty((0, 2 * at.MOST_TERMS))
 
@@ -51,7 +51,7 @@ def _field(row: int) -> Any:
     return property(lambda self: self._fields[row])
 
 
-class RadialOrbits:
+class CentralOrbits:
     """With y = ln(r / radius), each orbit is y = y_peri + (y_apo - y_peri) sin^2(anomaly / 2).
 
     Both turning points are NaN for an orbit with no solution. `floor` or `ceiling` is 1 where an

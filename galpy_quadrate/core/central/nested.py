@@ -6,17 +6,19 @@ import numpy as np
 
 from ..jit import Array
 from . import layout as at
-from .orbits import Cycle, RadialOrbits
+from .block import CentralOrbits, Cycle
 from .profile import Profile
 
-__all__ = ["solve_radial"]
+__all__ = ["solve_central"]
 
 
-def solve_radial(profile: Profile, radius: Array, radial: Array, tangential: Array) -> RadialOrbits:
+def solve_central(
+    profile: Profile, radius: Array, radial: Array, tangential: Array
+) -> CentralOrbits:
     if profile.is_whole:
-        return RadialOrbits(profile.table, radius, radial, tangential)
+        return CentralOrbits(profile.table, radius, radial, tangential)
     inside = np.where(profile.holds(radius), radius, np.nan)
-    near = RadialOrbits(profile.table, inside, radial, tangential)
+    near = CentralOrbits(profile.table, inside, radial, tangential)
     falls_through = near.floor if profile.span[0] > at.X_MIN else 0.0
     held = (near.y_apo >= 0) & (near.ceiling + falls_through == 0)
     if held.all():
@@ -24,17 +26,17 @@ def solve_radial(profile: Profile, radius: Array, radial: Array, tangential: Arr
     rows = np.flatnonzero(~held & np.isfinite(radius + radial + tangential))
     if not rows.size:
         return near
-    far = solve_radial(profile.wider, radius[rows], radial[rows], tangential[rows])
+    far = solve_central(profile.wider, radius[rows], radial[rows], tangential[rows])
     if len(rows) == len(radius):
         return far
     inside[rows] = np.nan
-    return _Merged(RadialOrbits(profile.table, inside, radial, tangential), rows, far)
+    return _Merged(CentralOrbits(profile.table, inside, radial, tangential), rows, far)
 
 
-class _Merged(RadialOrbits):
+class _Merged(CentralOrbits):
     """`near`, but for the `rows` that are `far`'s. Each orbit's panels count in its own table."""
 
-    def __init__(self, near: RadialOrbits, rows: Any, far: RadialOrbits) -> None:
+    def __init__(self, near: CentralOrbits, rows: Any, far: CentralOrbits) -> None:
         self._near, self._rows, self._far = near, rows, far
         self._fields = self._merge(near._fields, far._fields)
 

@@ -21,7 +21,7 @@ from ..vector.lanes import (
     where,
 )
 from . import layout as at
-from .brackets import scan_edges, walk_panels
+from .brackets import scan_edges, search_panels
 from .layout import PAD, Table
 from .lookup import QUOTIENT_ROWS, deflate, nearby_speed2, offset_in, panels_at, rise_in, rows_of
 
@@ -136,17 +136,17 @@ def _bracket(table: Table, orbits: Array, i: int, side: int, scratch: Array) -> 
     beyond = load(scratch, (row + _GUESS) * WIDTH)
     store(scratch, (row + _GUESS) * WIDTH, spread(0.0))
     store(orbits, missing * orbits.shape[1] + i, spread(0.0))
-    # Across very small panels, rounding hides where v_r^2 changes sign from all but the walk.
-    least_reach = 1e-4 if facts[at.SINGLE_WELL] else math.inf
-    simple = abs(load(scratch, (row + _FORBIDDEN) * WIDTH)) > least_reach
+    # Rounding hides a change of sign across very small panels, so each of those is searched.
+    least_extent = 1e-4 if facts[at.SINGLE_WELL] else math.inf
+    simple = abs(load(scratch, (row + _FORBIDDEN) * WIDTH)) > least_extent
     pending = beyond > where(simple, 0.0, -math.inf)
     n = first(pending)
     while n < WIDTH:
-        reach = scratch[row + _FORBIDDEN, n]
-        if abs(reach) > least_reach:
-            j, allowed, forbidden, guess = scan_edges(table, orbits, i + n, side, reach)
+        extent = scratch[row + _FORBIDDEN, n]
+        if abs(extent) > least_extent:
+            j, allowed, forbidden, guess = scan_edges(table, orbits, i + n, side, extent)
         else:
-            j, allowed, forbidden, guess = walk_panels(table, orbits, i + n, side, reach)
+            j, allowed, forbidden, guess = search_panels(table, orbits, i + n, side, extent)
         marginal = side > 0 and orbits[at.EXCESS, i + n] == 0
         if j < 0 or (marginal and j >= facts[at.MARGINAL_EDGE]):
             orbits[missing, i + n] = 1.0

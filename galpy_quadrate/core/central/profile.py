@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import cheb2poly
 
+from ..chebyshev import to_powers
 from ..jit import Array, aligned, helper, kernel
 from ..lazy import lazy
 from ..vector.elementary import add_to_parts
@@ -39,10 +39,9 @@ _MOST_WELLS = 8  # noise makes any number of narrow ones
 # For ro = 8 kpc: 20 pc to 9 Mpc, an eighth of the whole; then the centre too; then everything.
 _SPANS = ((-6.0, 7.0), (at.X_MIN, 9.0), (at.X_MIN, at.X_MAX))
 
-# Row n: the integral of T_n, laid out as a panel's coefficients.
+# Row n is the integral of T_n, laid out as a panel's coefficients.
 _INTEGRATED = np.zeros((DEGREE, ROW))
-for _n in range(DEGREE):
-    _INTEGRATED[_n, at.CENTRE_G :][: _n + 1] = cheb2poly(np.eye(DEGREE)[_n]) / np.arange(1, _n + 2)
+_INTEGRATED[:, at.CENTRE_G :] = to_powers(DEGREE).T / np.arange(1, DEGREE + 1)
 
 
 class Profile:
@@ -62,23 +61,23 @@ class Profile:
         force: Force,
         domain: tuple[float, float],
         sparing: bool = False,
-        reach: float = at.OVERLAP,
+        overlap: float = at.OVERLAP,
         narrower: "Profile | None" = None,
         noise: float = 0.0,
         spans: tuple[Span, ...] = (),
     ) -> None:
-        self.force, self._domain, self._reach, self._noise = force, domain, reach, noise
+        self.force, self._domain, self._overlap, self._noise = force, domain, overlap, noise
         self._spans = spans or (_SPANS if sparing else _SPANS[-1:])
         self.span, self.is_whole = self._spans[0], len(self._spans) == 1
         known = None if narrower is None else narrower._samples
         with np.errstate(all="ignore"):
-            fits, samples = sample_panels(force, domain, reach, self.span, known, noise)
-            self.table = _tabulate(fits, reach)
+            fits, samples = sample_panels(force, domain, overlap, self.span, known, noise)
+            self.table = _tabulate(fits, overlap)
         self._samples: Samples | None = None if self.is_whole else samples
 
     @lazy
     def wider(self) -> "Profile":
-        same = self.force, self._domain, False, self._reach
+        same = self.force, self._domain, False, self._overlap
         return Profile(*same, narrower=self, noise=self._noise, spans=self._spans[1:])
 
     @property
@@ -183,11 +182,11 @@ class Profile:
         return float(slope if abs(slope - short) > 1e-15 else short)
 
 
-def _tabulate(fits: Array, reach: float) -> Table:
+def _tabulate(fits: Array, overlap: float) -> Table:
     size = len(fits) + 2 * PAD + 1
     cells = np.full(_CELLS, PAD + len(fits) - 1.0)
     table = Table(aligned(size, ROW), np.empty((at.EDGE_FIELDS, size)), cells, np.empty(at.FACTS))
-    _assemble(fits, reach, _INTEGRATED, table)
+    _assemble(fits, overlap, _INTEGRATED, table)
     return table
 
 
@@ -206,7 +205,7 @@ def _slope(edges: Array, end: int, inside: int) -> float:
 
 
 @kernel
-def _assemble(fits: Array, reach: float, integrated: Array, table: Table) -> None:
+def _assemble(fits: Array, overlap: float, integrated: Array, table: Table) -> None:
     panels, edges, cells, facts = table
     end = PAD + len(fits)
     for j in range(len(panels)):
@@ -230,7 +229,7 @@ def _assemble(fits: Array, reach: float, integrated: Array, table: Table) -> Non
             high += fits[i, n] * load(integrated, n * ROW + WIDTH)
         store(panels, j * ROW, low)
         store(panels, j * ROW + WIDTH, high)
-        scale, inverse_span = 1.0, 1 / (half * reach)
+        scale, inverse_span = 1.0, 1 / (half * overlap)
         for n in range(at.CENTRE_G, ROW):
             panels[j, n] *= scale
             scale *= inverse_span

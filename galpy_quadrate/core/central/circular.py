@@ -3,6 +3,7 @@
 import math
 
 from ..jit import Array, helper, kernel
+from ..roots import scalar_root_finder
 from . import layout as at
 from .layout import Table
 from .lookup import derivatives, energy_above, offset_in, panel_at
@@ -26,19 +27,21 @@ def find_shape_exponents(table: Table, orbits: Array, out: Array) -> None:
             )
             j, last = (edge, last) if 2 * kinetic > edges[at.EDGE_G, edge] else (j, edge - 1)
         start, level = offset_in(panels, j, orbits, i), energy_above(panels, j, orbits, i)
-        reach = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
-        low = max(start + orbits[at.Y_PERI, i], -reach)
-        high = min(start + orbits[at.Y_APO, i], reach)
-        s = 0.5 * (low + high)
-        for _ in range(60):
-            rise, g, bend = derivatives(panels, j, s)
-            miss = rise + 0.5 * g - level
-            low, high = (s, high) if miss < 0 else (low, s)
-            change = miss / (g + 0.5 * bend)
-            out[i] = 2 + bend / g
-            if abs(change) < 1e-13 * reach or high - low < 1e-13 * reach:
-                break
-            s = s - change if low < s - change < high else 0.5 * (low + high)
+        limit = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
+        low = max(start + orbits[at.Y_PERI, i], -limit)
+        high = min(start + orbits[at.Y_APO, i], limit)
+        s = _circular_radius((panels, j, level), 0.5 * (low + high), low, high, 1e-8 * limit)
+        _, g, bend = derivatives(panels, j, s)
+        out[i] = 2 + bend / g
+
+
+@scalar_root_finder
+def _circular_radius(s: float, arguments: tuple[Array, int, float]) -> tuple[float, float]:
+    """Where in panel j the circular orbit has this energy above Phi at the panel's centre."""
+    panels, j, level = arguments
+    rise, g, bend = derivatives(panels, j, s)
+    miss = rise + 0.5 * g - level
+    return miss, miss / (g + 0.5 * bend)
 
 
 @helper
@@ -65,8 +68,8 @@ def find_mean_forces(table: Table, x: Array, width: Array, out: Array) -> None:
     for i in range(len(x)):
         j = panel_at(table, x[i] + 0.5 * width[i])
         s = x[i] - panels[j, at.CENTRE]
-        reach = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
-        if s > -reach and s + width[i] < reach:
+        limit = at.OVERLAP * (panels[j, at.CENTRE] - edges[at.EDGE_X, j])
+        if s > -limit and s + width[i] < limit:
             partial, mean = 0.0, 0.0
             for n in range(at.ROW - 1, at.PHI_LOW, -1):
                 partial = partial * s + panels[j, n]

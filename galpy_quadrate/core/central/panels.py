@@ -52,47 +52,47 @@ _RIPPLE_FACTOR = math.factorial(12) / (2 * _HARMLESS_RIPPLE)
 def sample_panels(
     force: Force,
     domain: tuple[float, float],
-    reach: float,
+    overlap: float,
     span: Span,
     known: Samples | None,
     noise: float = 0.0,
 ) -> tuple[Array, Samples]:
-    """The panels of a span in order, each sampled out to `reach` times its half-width.
+    """The panels of a span in order, each sampled out to `overlap` times its half-width.
 
     Also returned are the samples of the unsplit panels, which a wider span takes as `known`.
     `noise` is the relative error of a force that is known to be rough.
     """
-    centres, radii = _unsplit(span, reach)
+    centres, radii = _unsplit(span, overlap)
     if known is None:
         values = force(radii.flatten()).reshape(radii.shape)
     else:
         values, new = np.empty(radii.shape), ~np.isin(centres, known[0])
         values[~new], values[new] = known[1], force(radii[new].ravel()).reshape(-1, SAMPLES)
-    panels = _fit(values, centres, PANEL_WIDTH / 2, reach)
+    panels = _fit(values, centres, PANEL_WIDTH / 2, overlap)
     if not panels[:, TAIL].max() <= _RESOLVED:
-        continued, trusted = values.copy(), 1e-7 if reach == OVERLAP else 1e-8
-        if _continue_ends(continued, centres, panels[:, TAIL], reach, trusted):
-            panels = _fit(continued, centres, PANEL_WIDTH / 2, reach)
-        panels = _refine(force, np.log(domain), panels, reach, noise)
+        continued, trusted = values.copy(), 1e-7 if overlap == OVERLAP else 1e-8
+        if _continue_ends(continued, centres, panels[:, TAIL], overlap, trusted):
+            panels = _fit(continued, centres, PANEL_WIDTH / 2, overlap)
+        panels = _refine(force, np.log(domain), panels, overlap, noise)
     return panels, (centres, values)
 
 
-def _radii(centres: Array, half_width: float, reach: float) -> Array:
+def _radii(centres: Array, half_width: float, overlap: float) -> Array:
     # The product keeps each sample's place to one rounding, however large |x| is.
-    return np.exp(centres)[:, None] * np.exp(half_width * reach * _NODES)
+    return np.exp(centres)[:, None] * np.exp(half_width * overlap * _NODES)
 
 
 @cache
-def _unsplit(span: Span, reach: float) -> tuple[Array, Array]:
+def _unsplit(span: Span, overlap: float) -> tuple[Array, Array]:
     """The centres and the radii of the panels that sampling starts from."""
     centres = np.arange(span[0] + PANEL_WIDTH / 2, span[1], PANEL_WIDTH)
-    return centres, _radii(centres, PANEL_WIDTH / 2, reach)
+    return centres, _radii(centres, PANEL_WIDTH / 2, overlap)
 
 
-def _fit(values: Array, centres: Array, half_width: float, reach: float) -> Array:
+def _fit(values: Array, centres: Array, half_width: float, overlap: float) -> Array:
     panels = np.empty((len(centres), _COLUMNS))
     panels[:, MIDDLE], panels[:, HALF_WIDTH] = centres, half_width
-    _transform(values, _TRANSFORM, half_width * reach, panels)
+    _transform(values, _TRANSFORM, half_width * overlap, panels)
     return panels
 
 
@@ -124,10 +124,10 @@ def _runs(flags: Any, length: int) -> Any:
 
 
 def _continue_ends(
-    values: Array, centres: Array, tails: Array, reach: float, trusted: float
+    values: Array, centres: Array, tails: Array, overlap: float, trusted: float
 ) -> bool:
     """Replace by power laws the ends at which the force overflows or has lost every digit."""
-    offsets = PANEL_WIDTH / 2 * reach * _NODES
+    offsets = PANEL_WIDTH / 2 * overlap * _NODES
     good = _runs(tails < trusted, 5)
     lost = _runs((tails > 1e-3) & (centres < -_ORDINARY), 6)
     missing = np.isnan(tails)
@@ -154,16 +154,16 @@ def _continue_ends(
     return bool(ends)
 
 
-def _is_smooth_closer_in(force: Force, panels: Array, reach: float) -> Any:
+def _is_smooth_closer_in(force: Force, panels: Array, overlap: float) -> Any:
     """Whether the roughness of each panel, all of one width, is gone from a much narrower one."""
     half_width = panels[0, HALF_WIDTH] * _NARROWER
     centres = panels[:, MIDDLE] + 0.3 * panels[:, HALF_WIDTH]
-    radii = _radii(centres, half_width, reach)
-    closer = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, reach)
+    radii = _radii(centres, half_width, overlap)
+    closer = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, overlap)
     return closer[:, TAIL] < _NARROWER * panels[:, TAIL]
 
 
-def _refine(force: Force, ends: Array, panels: Array, reach: float, noise: float) -> Array:
+def _refine(force: Force, ends: Array, panels: Array, overlap: float, noise: float) -> Array:
     """Split unresolved panels for as long as that helps: it does at a kink, not in noise."""
     failing = panels[:, TAIL] > _RESOLVED
     in_long_run = np.convolve(failing, np.ones(7), "same") > 4
@@ -183,15 +183,15 @@ def _refine(force: Force, ends: Array, panels: Array, reach: float, noise: float
         parents = panels[split]
         half_width /= _SPLIT
         centres = (parents[:, MIDDLE, None] + half_width * np.arange(1 - _SPLIT, _SPLIT, 2)).ravel()
-        radii = _radii(centres, half_width, reach)
-        children = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, reach)
+        radii = _radii(centres, half_width, overlap)
+        children = _fit(force(radii.ravel()).reshape(radii.shape), centres, half_width, overlap)
         families = children.reshape(len(parents), _SPLIT, _COLUMNS)
         best = np.fmin.reduce(families[..., TAIL], axis=1)
         # Beside a kink one child at least is smooth, while in noise all stay about as rough.
         helped = ~(best > np.maximum(parents[:, TAIL] / 30, _RESOLVED / 10))
         rough = ~helped & (parents[:, TAIL] > _LEAST_RIPPLE) & (np.abs(parents[:, MIDDLE]) < _FAR)
         if may_ripple and rough.any():
-            helped[rough] = _is_smooth_closer_in(force, parents[rough], reach)
+            helped[rough] = _is_smooth_closer_in(force, parents[rough], overlap)
             noise = _LEAST_RIPPLE if helped[rough].any() else noise
         # A parent that was all but resolved has the sharper view of how smooth the force is.
         nearly = parents[:, TAIL] < 1e-9

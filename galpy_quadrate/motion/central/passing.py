@@ -1,10 +1,10 @@
 """One central orbit of which only the states are wanted."""
 
+from ...core.central.block import CentralOrbits
+from ...core.central.nested import solve_central
 from ...core.jit import Array
 from ...core.lazy import lazy
-from ...core.radial.nested import solve_radial
-from ...core.radial.orbits import RadialOrbits
-from .orbits import ConvergedMotion
+from .motion import ConvergedMotion
 
 __all__ = ["PassingMotion"]
 
@@ -16,13 +16,13 @@ class PassingMotion(ConvergedMotion):
     """
 
     @lazy
-    def _solution(self) -> RadialOrbits:
+    def _solution(self) -> CentralOrbits:
         profile, state = self._profile, self.best_known_state()
         if not profile.is_whole and profile.holds(self.radius[0]):
-            near = RadialOrbits(profile.table, *state)
+            near = CentralOrbits(profile.table, *state)
             if near.y_apo[0] >= 0 and near.floor[0] == 0:
                 return near
-        return solve_radial(profile, *state)
+        return solve_central(profile, *state)
 
     def states_at(self, t: Array) -> Array:
         place, profile = self.at_time(t + self.start()[0][0]), self._profile

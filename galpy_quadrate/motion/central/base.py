@@ -6,11 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ..core.jit import Array
-from ..core.lazy import lazy
-from ..core.radial.geometry import Planes
-from ..core.radial.orbits import Cycle, PolarPoints
-from .base import NO_PLANE, Motion, RadialMotion, Triple
+from ...core.central.block import Cycle, PolarPoints
+from ...core.central.geometry import Planes
+from ...core.jit import Array
+from ...core.lazy import lazy
+from ..base import NO_PLANE, Motion, RadialMotion, Triple
 
 __all__ = ["CentralMotion", "Cycle", "PolarPoints", "central_of"]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..jit import Array, helper, inlined, kernel
+from ..roots import root_finder
 from ..vector.elementary import exp, sincos
 from ..vector.lanes import (
     WIDTH,
@@ -132,30 +133,23 @@ def _solve(scratch: Array, row: int, terms: int, target: Lanes) -> Lanes:
         step, below = where(passed, n, step), where(passed, mark, below)
         above = where(passed, load(scratch, (_MARKS + n + 1) * WIDTH), above)
     anomaly = smaller((step + (target - below) / (above - below)) * (math.pi / _STEPS), math.pi)
-    low, high = spread(0.0), spread(math.pi)
-    mean = load(scratch, row * WIDTH)
-    active = anomaly == anomaly
-    for _ in range(60):
-        sine, cosine = sincos(anomaly)
-        twice = 2.0 * cosine
-        sum1 = sum2 = rate1 = rate2 = bend1 = bend2 = spread(0.0)
-        for n in range(terms - 1, 0, -1):
-            term = load(scratch, (row + n) * WIDTH)
-            sum1, sum2 = (term * _INVERSES[n] - sum2) + twice * sum1, sum1
-            rate1, rate2 = (term - rate2) + twice * rate1, rate1
-            bend1, bend2 = (term * n - bend2) + twice * bend1, bend1
-        miss = (mean * anomaly - target) + sine * sum1
-        rate = mean + (cosine * rate1 - rate2)
-        change = miss * rate / (rate * rate + 0.5 * miss * (sine * bend1))
-        low, high = where(miss < 0.0, anomaly, low), where(miss > 0.0, anomaly, high)
-        trial = anomaly - change
-        settled = abs(change) < _SETTLED
-        usable = settled | ((trial > low) & (trial < high))
-        anomaly = where(active, where(usable, trial, 0.5 * (low + high)), anomaly)
-        active = active & ~settled
-        if first(active) == WIDTH:
-            break
-    return anomaly
+    return _halley((scratch, row, terms, target), anomaly, spread(0.0), spread(math.pi), _SETTLED)
+
+
+@root_finder
+def _halley(anomaly: Lanes, arguments: tuple[Array, int, int, Lanes]) -> tuple[Lanes, Lanes]:
+    scratch, row, terms, target = arguments
+    mean, (sine, cosine) = load(scratch, row * WIDTH), sincos(anomaly)
+    twice = 2.0 * cosine
+    sum1 = sum2 = rate1 = rate2 = bend1 = bend2 = spread(0.0)
+    for n in range(terms - 1, 0, -1):
+        term = load(scratch, (row + n) * WIDTH)
+        sum1, sum2 = (term * _INVERSES[n] - sum2) + twice * sum1, sum1
+        rate1, rate2 = (term - rate2) + twice * rate1, rate1
+        bend1, bend2 = (term * n - bend2) + twice * bend1, bend1
+    miss = (mean * anomaly - target) + sine * sum1
+    rate = mean + (cosine * rate1 - rate2)
+    return miss, miss * rate / (rate * rate + 0.5 * miss * (sine * bend1))
 
 
 @inlined
