@@ -81,6 +81,7 @@ def rows(pot):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "In versions >1.3")
+    np.seterr(invalid="ignore")  # With Staeckel, streamdf takes the log of a negative number.
     print_machine()
     for title, potential in POTENTIALS.items():
         print_table(title, ["Finder", "Set-up", "Speed", "Offset"], rows(potential))
