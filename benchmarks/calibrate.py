@@ -119,7 +119,7 @@ def fit_weights(samples):
     for sample in samples:
         run = section.Section(sample.table, sample.states, GOAL, with_extremes=True)
         for count in section.PASSAGES[:3]:
-            run.measure(count)
+            run.judge(count)
             fitted = run.fitted()
             near = (fitted.error > GOAL / 30) & (fitted.error < 10 * GOAL)
             parts = (fitted.error - fitted.scatter)[near], fitted.scatter[near]

@@ -56,7 +56,7 @@ class Curve:
         vR = rho * np.sin(angle) / (aspect * root * padded)
         return root * root, vR, np.exp(mean + upward.real) / padded**2, time.imag, azimuth.imag
 
-    def polar_angles(self) -> Array:
+    def _polar_angles(self) -> Array:
         """Of the passages themselves, from the inner end."""
         root, middle = np.sqrt(self.passages[..., RADIUS]), self["middle"][:, None]
         padded, aspect = root + self["core"][:, None], self["aspect"][:, None]
@@ -65,7 +65,7 @@ class Curve:
 
     def nearest_passage(self, angle: Array) -> Array:
         """R, vR and |vz| of passages that were really made, or of their mirror images."""
-        angle, met = _wrapped(np.nan_to_num(angle)), np.abs(self.polar_angles())
+        angle, met = _wrapped(np.nan_to_num(angle)), np.abs(self._polar_angles())
         found = np.empty((3, *angle.shape))
         for row, passages in enumerate(self.passages):
             order = np.argsort(met[row])

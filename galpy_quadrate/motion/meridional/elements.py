@@ -4,7 +4,7 @@ Each function returns rows of jr, jz, Or, Op, Oz, wr, wp and wz. The azimuthal a
 star's own phi. The equations are those of docs/method.md.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,8 @@ def fitted_elements(
 ) -> Fitted:
     """Those of a regular orbit, by equations 12 to 14."""
     slopes, jr, jz = curve["slopes"], curve["jr"], curve["jz"]
-    rates, angles = _rates_and_angles(curve.passages, slopes[:3], curve["levels"][:3])
+    first = curve.passages[:, curve.passages.shape[1] // 2]
+    rates, angles = _rates_and_angles(slopes[:3], curve["levels"][:3], first[:, at.V_Z])
     scatter = SCATTER_WEIGHT * curve["scatter"]
     jr_error = STANDARD_WEIGHT * curve["jr_error"] + scatter
     # J_z is what is left of the whole integral of v^2, in which the steps err.
@@ -53,27 +54,28 @@ def fitted_elements(
     return Fitted(elements, error, error * scatter / jr_error)
 
 
-def mean_elements(table: MeridionalTable, states: Array, curve: Curve, rows: Any) -> Array:
-    """Those of any orbit, by equation 15. The states belong to these rows of the curve."""
+def mean_elements(table: MeridionalTable, states: Array) -> Array:
+    """Those of any orbit, by equation 15. The angles are only rough."""
     delta2 = np.nan_to_num(Formula(table, states, ACTIONS)["delta2"])
     orbits = at.Passages(table, states, _MEAN_TOLERANCE, delta2=delta2, with_extremes=False)
-    ahead = orbits.next(_MEAN_PASSAGES + 1)[..., at.TIME :]
-    gains = (ahead[:, -1] - ahead[:, 0]).T / _MEAN_PASSAGES
+    passages = orbits.next(_MEAN_PASSAGES + 1)
+    first, radii = passages[:, 0].T, passages[..., at.RADIUS]
+    gains = (passages[:, -1].T - first)[at.TIME :] / _MEAN_PASSAGES
     interval, advance, action, along_u, along_v, turns = gains
     # The whole integral is known better than its shares are.
     along_u, along_v = np.array([along_u, along_v]) * action / (along_u + along_v)
-    passages, first = curve.passages[rows], curve.passages.shape[1] // 2
-    levels = curve.polar_angles()[rows, first], *passages[:, first, [at.TIME, at.AZIMUTH]].T
-    slopes = np.pi * turns, interval, advance
-    rates, angles = _rates_and_angles(passages, np.array(slopes), np.array(levels))
+    outward = np.nan_to_num((first[at.RADIUS] - radii.min(axis=1)) / np.ptp(radii, axis=1))
+    phase = np.copysign(np.arccos(1 - 2 * outward), first[at.V_R])
+    slopes, levels = (np.pi * turns, interval, advance), (phase, first[at.TIME], first[at.AZIMUTH])
+    rates, angles = _rates_and_angles(np.array(slopes), np.array(levels), first[at.V_Z])
     return np.array([along_u / (np.pi * turns), along_v / np.pi, *rates, *angles])
 
 
-def _rates_and_angles(passages: Array, slopes: Array, levels: Array) -> tuple[Array, Array]:
+def _rates_and_angles(slopes: Array, levels: Array, v_z: Array) -> tuple[Array, Array]:
     """From the straight lines in phase, time and azimuth, at the first passage after t = 0."""
     turn, interval, advance = slopes
     rates = np.array([turn, advance, np.pi + 0 * turn]) / interval
-    start = np.where(passages[:, passages.shape[1] // 2, at.V_Z] > 0, 0.0, np.pi)
+    start = np.where(v_z > 0, 0.0, np.pi)
     return rates, np.array([levels[0], levels[2], start]) - rates * levels[1]
 
 

@@ -137,7 +137,7 @@ def _measure(
     section, todo = Section(table, states, goal, with_extremes), np.arange(len(states))
     for count in PASSAGES:
         fresh = ~section.settled
-        found = np.array(section.measure(count))
+        found = np.array(section.judge(count))
         out[:_EXTREMES, todo[fresh]] = found[:_EXTREMES, fresh]
         radii = section.curve.passages[fresh, :, at.RADIUS]
         widths[todo[fresh]] = np.log(radii.max(axis=1) / radii.min(axis=1))
@@ -154,7 +154,15 @@ def _measure(
         if not len(todo := todo[~done]):
             break
         section.keep(~done)
-    return out, widths
+    return np.array(_with_means(table, states, Measured(*out))), widths
+
+
+def _with_means(table: MeridionalTable, states: Array, measured: Measured) -> Measured:
+    """Fill in the irregular orbits that have no curve."""
+    if len(rows := np.flatnonzero((measured.kind == Kind.IRREGULAR) & np.isnan(measured.jr))):
+        for values, means in zip(measured, mean_elements(table, states[rows]), strict=False):
+            values[rows] = means
+    return measured
 
 
 def _with_inner_tubes(table: MeridionalTable, states: Array, measured: Measured) -> Measured:
@@ -213,7 +221,11 @@ class Section:
         return fitted_elements(self._table, self.curve, momentum, self.step_tolerance)
 
     def measure(self, count: int) -> Measured:
-        """After one of PASSAGES. Only the orbits that have just become `settled` are complete."""
+        """After one of PASSAGES, without the extremes."""
+        return _with_means(self._table, self._states, self.judge(count))
+
+    def judge(self, count: int) -> Measured:
+        """The same, with NaN where means are needed. Marks as `settled` what needs no more."""
         orders = np.arange(1, _HARMONICS[count] + 1) / _HARMONICS[count]
         self.extend(count, PENALTY[0] * orders ** PENALTY[1])
         elements, error, scatter = self.fitted()
@@ -224,8 +236,7 @@ class Section:
         settled = (error <= self._goal) | hopeless | (count == PASSAGES[-1])
         # Only the means are continuous across the boundary of a prolate potential's inner tubes.
         curve_serves = (error <= _NEARLY_REGULAR) & (elements[2] < 2 * elements[4])
-        if (wild := settled & ~self.settled & irregular & ~curve_serves).any():
-            elements[:, wild] = mean_elements(self._table, self._states[wild], self.curve, wild)
+        elements[:, irregular & ~curve_serves] = np.nan
         self.settled = self.settled | settled
         kind = np.where(irregular, Kind.IRREGULAR, Kind.REGULAR)
         error = np.where(irregular, _ERRORS[Kind.IRREGULAR], error)
