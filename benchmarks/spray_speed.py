@@ -1,14 +1,18 @@
-"""Times a spray beside gala's MockStreamGenerator, in turns on one thread, and checks its places.
+"""Times sprays beside gala's and galpy's, in turns on one thread, and checks their places.
 
     python benchmarks/spray_speed.py
 
-The stream is like GD-1: 2e4 Msun shedding both tails for 3 Gyr by the Fardal release, without the
-progenitor's gravity. Each call starts from the progenitor and a potential that it has not seen.
+The stream is like GD-1: 2e4 Msun shedding both tails for 3 Gyr by the Fardal release. In the first
+table it has no gravity of its own, and each call starts from a potential that it has not seen. In
+the second it is a Plummer sphere of 15 pc, in MWPotential2014 with and without the LMC.
 """
 
+import contextlib
+import io
 import itertools
 import os
 import time
+import warnings
 
 # galpy's C code reads this once, as it loads; ours reads it at every call.
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -16,14 +20,15 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import gala.potential as gala
 import numpy as np
 from astropy import units as u
-from gala.dynamics import PhaseSpacePosition, mockstream
+from gala.dynamics import DirectNBody, PhaseSpacePosition, mockstream
 from gala.units import galactic
 from galpy import potential as gp
+from galpy.df import fardal15spraydf
 from galpy.util.conversion import mass_in_msol
 from harness import duration, oracles, print_machine, print_table
 from streams.mocks import GD1, carried, flat_halo, observed, point
 
-from galpy_quadrate import QuadratedSpray, StreamData, StreamModel
+from galpy_quadrate import QuadratedSpray, StreamData, StreamModel, with_lmc
 
 MASS, AGE, TURNS = 2e4 * u.Msun, 3 * u.Gyr, 3
 PROGENITOR, MSUN = point(GD1), mass_in_msol(220.0, 8.0)
@@ -40,39 +45,54 @@ POTENTIALS = {
     ),
     "MWPotential2014": (lambda f: BULGE + DISC + f * HALO, gala.BovyMWPotential2014()),
 }
+CLUSTER = gp.PlummerPotential(amp=MASS, b=15 * u.pc)
 FACTORS = (1 + 1e-9 * n for n in itertools.count())
 
 
-def by_gala(pot, count):
-    place, velocity = oracles.cartesian(PROGENITOR.vxvv)
-    start = PhaseSpacePosition(8 * place[0] * u.kpc, 220 * velocity[0] * u.km / u.s)
+def in_gala(orbit):
+    place, velocity = oracles.cartesian(orbit.vxvv)
+    return PhaseSpacePosition(8 * place[0] * u.kpc, 220 * velocity[0] * u.km / u.s)
+
+
+def by_gala(pot, count, own=False, satellite=None):
+    """Its satellite is one more body, with no friction and no reflex of the Galaxy."""
     release = mockstream.FardalStreamDF(gala_modified=True, random_state=np.random.default_rng(0))
     steps = count // 2 - 1  # each releases one particle into either tail
-    generator = mockstream.MockStreamGenerator(release, gala.Hamiltonian(pot))
+    cluster = gala.PlummerPotential(m=MASS, b=15 * u.pc, units=galactic) if own else None
+    generator = mockstream.MockStreamGenerator(release, gala.Hamiltonian(pot), cluster)
     # gala takes the odd orbit for stiff and gives it up, which can only shorten its time.
     options = {"Integrator_kwargs": {"err_if_fail": 0}}
-    stream, _ = generator.run(start, MASS, dt=-AGE / steps, n_steps=steps, **options)
+    if satellite is not None:
+        sphere = satellite.potential
+        body = gala.HernquistPotential(m=sphere._amp / 2 * MSUN, c=8 * sphere.a, units=galactic)
+        options["nbody"] = DirectNBody(in_gala(satellite.orbit()), [body], pot)
+    stream, _ = generator.run(in_gala(PROGENITOR), MASS, dt=-AGE / steps, n_steps=steps, **options)
     assert stream.shape == (count,)
 
 
-def in_turns(*functions):
+def in_turns(*functions, turns=TURNS):
     """The least CPU time of each."""
-    times = np.empty((TURNS, len(functions)))
-    for turn, (column, function) in itertools.product(range(TURNS), enumerate(functions)):
+    times = np.empty((turns, len(functions)))
+    for turn, (column, function) in itertools.product(range(turns), enumerate(functions)):
         started = time.process_time()
         function()
         times[turn, column] = time.process_time() - started
     return times.min(axis=0)
 
 
-def spray(pot):
-    return QuadratedSpray(MASS, PROGENITOR, pot, tdisrupt=AGE)
+def spray(pot, progpot=None):
+    return QuadratedSpray(MASS, PROGENITOR, pot, tdisrupt=AGE, progpot=progpot)
 
 
-def miss(pot):
+def miss(pot, progpot=None, count=300):
     """How far nine particles in ten end from where galpy's integrator takes them, against r."""
-    released = spray(pot).sample(300, seed=0, integrate=False, returndt=True)
-    ends = spray(pot).sample(300, seed=0), carried(*released, pot, tolerance=1e-13)
+    shed = spray(pot, progpot)
+    if progpot is not None:
+        path = PROGENITOR()
+        path.integrate(np.linspace(0, -AGE, 20_001), pot, "dop853_c", rtol=1e-13, atol=1e-13)
+        pot = pot + gp.MovingObjectPotential(path, progpot)
+    released = shed.sample(count, seed=0, integrate=False, returndt=True)
+    ends = shed.sample(count, seed=0), carried(*released, pot, tolerance=1e-13)
     ours, theirs = (oracles.cartesian(stars.vxvv)[0] for stars in ends)
     return np.quantile(np.linalg.norm(ours - theirs, axis=1) / np.linalg.norm(theirs, axis=1), 0.9)
 
@@ -97,11 +117,41 @@ def compare(family, peer):
     ]
 
 
+def by_galpy(pot, progpot, count):
+    """The CPU time of a particle, which its DF follows through 10,001 times; without its set-up."""
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
+        options = {"rtpot": gp.MWPotential2014, "tdisrupt": AGE, "progpot": progpot, "tail": "both"}
+        peer = fardal15spraydf(MASS, PROGENITOR, pot, **options)
+        return in_turns(lambda: peer.sample(count), turns=1)[0] / count
+
+
+def compare_gravity(lmc, own):
+    pot = with_lmc(gp.MWPotential2014) if lmc else gp.MWPotential2014
+    progpot, satellite = CLUSTER if own else None, pot.satellites[0] if lmc else None
+    ours, static = in_turns(
+        lambda: spray(pot, progpot).sample(10_000, seed=0),
+        lambda: spray(gp.MWPotential2014).sample(10_000, seed=0),
+    )
+    (galas,) = in_turns(
+        lambda: by_gala(POTENTIALS["MWPotential2014"][1], 500, own, satellite), turns=1
+    )
+    each, peers = ours / 10_000, (galas / 500, by_galpy(pot, progpot, 20))
+    return [
+        *("yes" if has else "no" for has in (lmc, own)),
+        f"{duration(each)} ({ours / static:.1f}x)",
+        *(f"{duration(peer)} ({peer / each:.0f}x)" for peer in peers),
+        f"{miss(pot, progpot, 100):.0e}",
+    ]
+
+
 def main():
     print_machine()
     header = ["Potential", "A particle of 10,000", "gala", "Error", "A likelihood of 2000"]
     rows = ([name, *compare(*pair)] for name, pair in POTENTIALS.items())
     print_table("CPU time", [*header, "gala's stream of 2000"], rows)
+    header = ["LMC", "progpot", "A particle of 10,000 (against neither)", "gala", "galpy", "Error"]
+    rows = (compare_gravity(lmc, own) for lmc, own in ((False, True), (True, False), (True, True)))
+    print_table("CPU time in MWPotential2014", header, rows)
 
 
 if __name__ == "__main__":
