@@ -49,12 +49,12 @@ _ELEMENTARY = (
     gp.NFWPotential,
     gp.PlummerPotential,
 )
-# Where C is compared with Python, in units of the potential's own scale, and how closely.
+# C is compared with Python at these places, in units of the potential's scale, and this closely.
 _CHECKED_R, _CHECKED_Z = np.array([0.31, 2.3]), np.array([0.07, -0.9])
 _AGREEMENT = 1e-11
 _POINTS_AT_ONCE = 8192
 
-# One thread at a time: the warning filters are global, and some potentials keep a last result.
+# Threads take turns, since the warning filters are global and some potentials keep a last result.
 _turn = [threading.RLock()]
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _turn.insert(0, threading.RLock()))
@@ -62,14 +62,14 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Potentials are sampled far beyond where any orbit goes, and may complain there."""
+    """Silence warnings, since potentials are sampled far beyond where any orbit goes."""
     with _turn[0], np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
 
 
 class Part:
-    """`amplitude` times `pot`, a galpy potential that is no sum."""
+    """One term of a sum: `amplitude` times `pot`, a galpy potential that is not itself a sum."""
 
     def __init__(self, amplitude: float, pot: Any) -> None:
         self.amplitude, self.pot, self.name = amplitude, pot, name_of(pot)
@@ -77,9 +77,9 @@ class Part:
         self.is_series = _holds(pot, _SERIES)
         self.suits_c = self.is_stock and pot.dim == 3 and pot.hasC and _gains_by_c(pot)
         self.integrates_in_c = self.is_stock and _has_faithful_c(pot)
-        # A short formula of galpy's, which is quick at every radius.
+        # This marks one of galpy's short formulas, which are quick at every radius.
         self.is_quick = self.integrates_in_c and not (self.is_series or wrapped(pot))
-        # For each quantity that has been tried, whether C gives what Python gives.
+        # For each quantity that has been tried, this says whether C gives what Python gives.
         self.c_agrees: dict[str, bool] = {}
 
     @property
@@ -98,7 +98,7 @@ class Part:
         if self.is_quick and not self.suits_c:
             values = self.in_python(quantity, R, z, phi, t)
         else:
-            turned = self.pot.isNonAxi and np.any(phi)  # galpy's C code takes phi = t = 0
+            turned = self.pot.isNonAxi and np.any(phi)  # galpy's C code takes phi = t = 0.
             in_c = not turned and t == 0 and self.uses_c(quantity)
             values, z = np.empty(len(R)), z + np.zeros(len(R))
             with Progress(f"Sampling {self.name}", total=len(R), unit="points") as stage:
@@ -158,11 +158,11 @@ class Part:
     def in_python(self, quantity: str, R: Array, z: Any, phi: Any, t: Any) -> Array:
         function = self.formula(quantity, t)
         try:
-            # Copies, because some potentials write to their arguments.
+            # It is given copies, because some potentials write to their arguments.
             values = function(R.copy(), z + np.zeros(R.shape), phi)
             if np.shape(values) == R.shape:
                 return np.asarray(values, float)
-        except Exception:  # many potentials take only scalars, and say so in many ways
+        except Exception:  # Many potentials take only scalars, and say so in many ways.
             pass
         values, failure = np.full(R.shape, np.nan), None
         for i, point in enumerate(np.broadcast(R, z, phi)):
@@ -198,7 +198,7 @@ def _has_faithful_c(pot: Any) -> bool:
 
 def _gains_by_c(pot: Any) -> bool:
     if isinstance(pot, gp.PowerSphericalPotentialwCutoff):
-        return pot.alpha > 2  # SciPy's 1F1 then takes a time that grows as r^2
+        return pot.alpha > 2  # SciPy's 1F1 then takes a time that grows as r^2.
     return _holds(pot, _SERIES) and all(map(_cannot_abort, wrapped(pot)))
 
 

@@ -97,7 +97,7 @@ def _along(part: Part, quantity: str, r: Any) -> Any:
             return part.evaluate(quantity, np.ravel(r)).reshape(r.shape)[()]
     formula = part.formula(quantity)
     try:
-        # New arrays, because some potentials write to their arguments.
+        # It is given new arrays, because some potentials write to their arguments.
         return part.amplitude * formula(1.0 * r, 0.0 * r, 0.0)
     except (TypeError, ValueError, IndexError):
         if not r.ndim:

@@ -29,7 +29,7 @@ __all__ = [
 FORCES = (gp.Force, planarForce)
 _PLANAR_VIEWS = (planarPotentialFromRZPotential, planarPotentialFromFullPotential)
 _FORMULAS = frozenset(("_evaluate", "_Rforce", "_zforce", "_phitorque", "_revaluate", "_rforce"))
-# What a class may define without touching the forces. galpy makes such classes for its wrappers.
+# A class may define these without touching the forces. galpy makes such classes for its wrappers.
 _HARMLESS = {"__init__", "__repr__", "__reduce__", "__dict__", "__weakref__", "normalize"}
 
 

@@ -1,6 +1,7 @@
 """The symmetries of one term of a potential, found from its forces. galpy itself does not say.
 
-Call these `quietly`. A class or a flag can convict a term of changing in time, but not acquit it.
+Call these `quietly`. A term's class or flags can show that it changes in time, but never that it
+does not, so its forces are always probed.
 """
 
 from collections.abc import Iterator
@@ -44,7 +45,7 @@ _TIME_DEPENDENT = (
 _FEW_TIMES = (0.37, -530.0, 1.3e6)
 _MANY_TIMES = (*np.geomspace(0.013, 1.3e4, 25), *-np.geomspace(0.017, 1.7e4, 25), 1e12, -1e12)
 _MOST_NUMBERS = 24
-# Sines of the latitude, and azimuths, in no plane of symmetry.
+# These sines of the latitude, and azimuths, lie in no plane of symmetry.
 _SINES, _AZIMUTHS = np.array([[0.31], [-0.74], [0.97]]), np.array([[0.83], [2.41], [4.57]])
 _COSINES = np.sqrt(1 - _SINES**2)
 _WITH_LEVEL = np.vstack([1.0, _COSINES]), np.vstack([0.0, _SINES])
@@ -111,7 +112,7 @@ def _says_it_changes(pot: Any) -> bool:
 
 
 def _own_times(held: list[Any]) -> Array:
-    """At, just after and between the numbers in a user's class: any may date a brief event."""
+    """Times at, just after and between the numbers that it holds, as any may date an event."""
     numbers: list[float] = []
     for pot in held:
         for value in (*vars(type(pot)).values(), *vars(pot).values()):
@@ -139,14 +140,14 @@ def is_spherical(part: Part) -> bool:
 
 
 def is_plain_sphere(part: Part) -> bool:
-    """One of galpy's short formulas that is spherical at one place and does not read the time."""
+    """Whether it is a short formula of galpy's that looks spherical and never reads the time."""
     pot = part.pot
     simple = part.is_quick and pot.dim == 3 and not (pot.isNonAxi or pot.isDissipative)
     return simple and looks_spherical(part, object())
 
 
 def looks_spherical(part: Part, t: Any = 41.0) -> bool:
-    """And static, by one comparison. It need not be called `quietly`."""
+    """Whether it is spherical and static at one place. It need not be called `quietly`."""
     try:
         with np.errstate(all="ignore"):
             level = part.formula("R")(np.float64(1.25), np.float64(0.0), 0.0)
@@ -177,12 +178,12 @@ def sees_only_the_radius(part: Part) -> bool:
 
 
 def _is_ferrers(part: Part) -> bool:
-    """Its integrals are too rough to probe for a sphere, and its axes tell."""
+    """A Ferrers bar's integrals are too rough to probe for a sphere, so its axes are read."""
     return part.is_stock and isinstance(part.pot, gp.FerrersPotential)
 
 
 def is_axisymmetric(part: Part, in_midplane: bool = False) -> bool:
-    """Everywhere, or only in the midplane, which is all that a planar orbit feels."""
+    """Whether it is so everywhere, or in the midplane, which is all a planar orbit feels."""
     if (part.is_stock and not part.pot.isNonAxi) or sees_only_the_radius(part):
         return True
     flat = in_midplane or part.pot.dim == 2
@@ -205,7 +206,7 @@ def is_axisymmetric_in_midplane(part: Part) -> bool:
 
 
 def is_mirror_symmetric(part: Part) -> bool:
-    """About z = 0."""
+    """Whether it is symmetric about z = 0."""
     if part.pot.dim == 2:
         return True
     r = probe_radii(part.domain, 25)

@@ -26,7 +26,7 @@ def lobatto_transform(n: int) -> Array:
 
 def to_series(nodes: Array) -> Array:
     """The matrix that turns a column of values at any nodes in [-1, 1] into coefficients."""
-    return np.linalg.inv(chebvander(nodes, len(nodes) - 1))
+    return np.asarray(np.linalg.inv(chebvander(nodes, len(nodes) - 1)), float)
 
 
 def to_powers(terms: int, low: float = -1.0, high: float = 1.0) -> Array:

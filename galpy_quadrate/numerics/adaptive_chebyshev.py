@@ -10,7 +10,7 @@ from ..core import Array
 from ..core.chebyshev import to_series
 from .roots import solve_increasing
 
-NODES = chebpts1(24)  # none at a panel's ends, where a function may be 0/0
+NODES = chebpts1(24)  # None is at a panel's ends, where a function may be 0/0.
 ROUNDING = 4 * np.finfo(float).eps
 _TO_SERIES = to_series(NODES)
 # Beyond this many panels at once any noise is accepted, and beyond ten times as many anything is.
@@ -70,7 +70,7 @@ def evaluate_panels(edges: Array, series: Array, x: Any) -> Array:
     if len(series) == 1:
         return series[0][panel] + 0 * x
     twice, last, before = 2 * x, series[-1][panel], 0.0
-    for row in series[-2:0:-1]:  # Clenshaw's rule, without gathering every coefficient at once
+    for row in series[-2:0:-1]:  # This is Clenshaw's rule, which gathers one row at a time.
         last, before = row[panel] + twice * last - before, last
     return series[0][panel] + x * last - before
 

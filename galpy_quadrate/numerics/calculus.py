@@ -34,7 +34,7 @@ def converged_mean(
         mean, cosine, size = sums / nodes
         change = np.maximum(abs(mean - previous[0]), abs(cosine - previous[1]))
         change = np.where(change == 0, 0.0, change / size)
-        surprise = change > np.maximum(1e3 * last_change, 1e-9)  # a feature that fewer nodes missed
+        surprise = change > np.maximum(1e3 * last_change, 1e-9)  # Fewer nodes missed a feature.
         better = ~done & ((change < error) | surprise)
         best, error = np.where(better, mean, best), np.where(better, change, error)
         stalls = np.where(better, 0, stalls + 1)

@@ -1,4 +1,4 @@
-"""A block of radial orbits in one table. Each stage runs when something first needs it."""
+"""A block of central orbits in one table. Each stage runs when something first needs it."""
 
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ class Cycle(NamedTuple):
     azimuth: Array
 
     def frequencies(self, Lz: Array) -> tuple[Array, Array, Array]:
-        """Radial, azimuthal and vertical, the second with the sign of Lz."""
+        """The radial, azimuthal and vertical frequencies. The second has the sign of Lz."""
         vertical = self.azimuth / self.period
         return 2 * np.pi / self.period, np.where(Lz < 0, -vertical, vertical), vertical
 
@@ -95,7 +95,7 @@ class CentralOrbits:
         return out
 
     def cycle(self, with_series: bool = False) -> Cycle:
-        """With the series, it is the cycle that the points along the orbit are consistent with."""
+        """The action, period and azimuth. Those `with_series` agree with the points exactly."""
         if with_series:
             return _cycle_in(self._expand().totals)
         if self._sums is None:
@@ -103,7 +103,7 @@ class CentralOrbits:
         return _cycle_in(self._sums)
 
     def piecewise_cycle(self) -> Cycle:
-        """By the other method, as a check on the first."""
+        """The cycle by piecewise series, as a check on the Fourier series."""
         totals = np.full((at.TOTALS, self._size), np.nan)
         totals[at.TERMS, self.y_apo >= 0] = 0
         self._by_pieces(totals)

@@ -18,7 +18,7 @@ _STEPS = 4
 
 @inlined
 def scan_edges(table: Table, orbits: Array, i: int, side: int, allowed: float) -> Bracket:
-    """In a single well, from a y that is known to be allowed: the first edge that is not."""
+    """Where there is one well, go from an allowed y to the first edge that is not allowed."""
     edges = table.edges
     size = edges.shape[1]
     x = orbits[at.X_HIGH, i] + orbits[at.X_LOW, i]
@@ -53,7 +53,7 @@ def scan_edges(table: Table, orbits: Array, i: int, side: int, allowed: float) -
 
 @helper
 def search_panels(table: Table, orbits: Array, i: int, side: int, extent: float) -> Bracket:
-    """In any potential: step through each panel, and look into every dip of v_r^2."""
+    """Where there may be several wells, step through each panel and into every dip of v_r^2."""
     panels, edges = table.panels, table.edges
     j = int(orbits[at.START_PANEL, i])
     x = orbits[at.X_HIGH, i] + orbits[at.X_LOW, i]

@@ -45,7 +45,7 @@ class Polar(NamedTuple):
 
 
 def polar_of(states: Array) -> Polar:
-    """All NaN for a state with any bad entry."""
+    """The polar coordinates of states. They are all NaN for a state with any bad entry."""
     _find_polar(states, out := np.empty((len(Polar._fields), padded(len(states)))))
     return Polar(*out[:, : len(states)])
 
@@ -63,7 +63,7 @@ class Planes:
 
     @classmethod
     def inclined(cls, cosine: Array, sine: Array, momentum: Array) -> Self:
-        """From the ascending node, which is on the x axis."""
+        """Planes whose azimuths count from the ascending node, which is on the x axis."""
         rows = np.zeros((len(momentum), WIDTH))
         rows[:, _OUT_R], rows[:, _MOMENTUM] = 1.0, momentum
         rows[:, _AHEAD_PHI], rows[:, _AHEAD_Z] = cosine, sine

@@ -52,17 +52,17 @@ FACTS = 6
     X_LOW,
     ENERGY_HIGH,
     ENERGY_LOW,
-    RADIAL_ENERGY_HIGH,  # E less the start's tangential kinetic energy
+    RADIAL_ENERGY_HIGH,  # This is E less the start's tangential kinetic energy.
     RADIAL_ENERGY_LOW,
-    EXCESS,  # E - Phi(infinity)
+    EXCESS,  # This is E - Phi(infinity).
     START_PANEL,
     PERI_PANEL,
     APO_PANEL,
     Y_PERI,
     Y_APO,
     ANOMALY,
-    FLOOR,  # 1 if there is no pericentre above the table's inner end, which then stands in for it
-    CEILING,  # the same for the apocentre
+    FLOOR,  # This is 1 if the table's inner end stands in for a pericentre beneath it.
+    CEILING,  # This is the same for the apocentre.
 ) = range(18)
 ORBIT_FIELDS = 18
 

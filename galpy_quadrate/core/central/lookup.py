@@ -70,7 +70,7 @@ def _is_uniform(panels: Array) -> bool:
 
 @inlined
 def coarse_panels_at(table: Table, x: Lanes) -> Lanes:
-    """Right wherever panels are no narrower than cells, and always within the table."""
+    """A panel for each x, which is the right one unless panels are narrower than cells."""
     panels, cells = table.panels, table.cells
     inside = where(x > at.X_MIN, smaller(x - at.X_MIN, at.X_MAX - at.X_MIN - 1e-9), 0.0)
     if _is_uniform(panels):
@@ -84,7 +84,7 @@ def panels_at(table: Table, x: Lanes) -> Lanes:
     j = coarse_panels_at(table, x)
     edge_x = at.EDGE_X * len(panels)
     if not _is_uniform(panels) and first(gather(edges, j + (edge_x + 1)) <= x) < WIDTH:
-        stride = 32768.0  # bisects 65,535 panels, more than a table may have
+        stride = 32768.0  # This bisects 65,535 panels, which is more than a table may have.
         while stride >= 1:
             trial = smaller(j + stride, len(panels) - PAD - 2.0)
             j = where(gather(edges, trial + edge_x) <= x, trial, j)
@@ -218,7 +218,7 @@ def quotient_at(coefficients: Array, row: int, s: Lanes) -> Lanes:
 
 @inlined
 def finest_wavenumber(edges: Array, inner: int, outer: int) -> float:
-    """The highest in a range of panels."""
+    """The highest wavenumber in x that matters in a range of panels."""
     wavenumber = spread(0.0)
     for j in range(inner, outer + 1, WIDTH):
         crossed = where(count() <= outer - j, load(edges, at.WAVENUMBER * edges.shape[1] + j), 0.0)
@@ -235,4 +235,4 @@ def noise_allowed(edges: Array, orbits: Array, i: int) -> float:
     for j in range(int(orbits[at.PERI_PANEL, i]), int(orbits[at.APO_PANEL, i]) + 1):
         if edges[at.NOISE, j] > 0:
             noise = max(noise, edges[at.NOISE, j] * min(abs(edges[at.EDGE_G, j]) / scale, 1.0))
-    return 0.1 * noise  # a coefficient averages it over some hundred samples at most
+    return 0.1 * noise  # A coefficient averages it over some hundred samples at most.

@@ -34,7 +34,7 @@ def solve_central(
 
 
 class _Merged(CentralOrbits):
-    """`near`, but for the `rows` that are `far`'s. Each orbit's panels count in its own table."""
+    """The orbits of `near`, with those of `far` in these `rows`. Each keeps to its own table."""
 
     def __init__(self, near: CentralOrbits, rows: Any, far: CentralOrbits) -> None:
         self._near, self._rows, self._far = near, rows, far

@@ -15,19 +15,19 @@ from .layout import CELLS_PER_UNIT, DEGREE, OVERLAP, PANEL_WIDTH
 
 __all__ = ["Force", "Samples", "Span", "sample_panels"]
 
-# r -> r dPhi/dr on a flat array, NaN where the potential does not exist.
+# A Force gives r dPhi/dr on a flat array of r, and NaN where the potential does not exist.
 Force = Callable[[Array], Array]
-# A range of x; and the centres of its panels, with a row of values of g for each.
+# A Span is a range of x. Samples are the centres of its panels, and a row of g for each.
 Span = tuple[float, float]
 Samples = tuple[Array, Array]
 
-# A row of the result: Chebyshev coefficients of g, then these.
+# A row of the result holds the Chebyshev coefficients of g, and then these.
 SAMPLES = 16
 MIDDLE, HALF_WIDTH, TAIL, SCALE, FINEST, UNRESOLVED = range(SAMPLES, SAMPLES + 6)
 _COLUMNS = SAMPLES + 6
 
-# The tail of a resolved panel: 20 times the most that rounding leaves in galpy's NFW halo between
-# ln r = -6 and 7. Plummer's, Hernquist's and the isochrone leave less.
+# A resolved panel has a tail below this, which is 20 times the most that rounding leaves in galpy's
+# NFW halo between ln r = -6 and 7. Plummer's, Hernquist's and the isochrone leave less.
 _RESOLVED = 3e-14
 # Splitting this often closes in on a kink to 2e-12 in x, a few hundred roundings of the largest x.
 _SPLIT, _MOST_LEVELS = 4, 18
@@ -36,9 +36,9 @@ _ROUGH_LEVELS = 2
 # A ripple, as from the knots of a spline, looks like noise until the panels are as narrow as it is.
 # It is told from noise by a panel this much narrower, and is followed down to this amplitude.
 _NARROWER, _LEAST_RIPPLE = 1e-4, 1e-6
-_MOST_PANELS = 40_000  # 7 MB of table
-# Values of |x|, by judgement: 1 to 60 kpc is where a galaxy lies, and nothing of one is expected
-# within 0.05 pc or beyond 1 Gpc.
+_MOST_PANELS = 40_000  # That is 7 MB of table.
+# These values of |x| are a matter of judgement. A galaxy lies between 1 and 60 kpc, and nothing of
+# one is expected within 0.05 pc or beyond 1 Gpc.
 _ORDINARY, _FAR = 2.0, 12.0
 _NODES = lobatto_nodes(SAMPLES)
 _TRANSFORM = lobatto_transform(SAMPLES)
@@ -112,7 +112,7 @@ def _transform(values: Array, matrix: Array, span: float, panels: Array) -> None
         tail = abs(panels[j, DEGREE]) + abs(panels[j, DEGREE + 1]) + abs(panels[j, DEGREE + 2])
         panels[j, TAIL] = tail / scale
         panels[j, UNRESOLVED] = 0.0
-        # All samples missing is told from some missing by the scale.
+        # The scale tells a panel with no samples from one that lacks only some.
         panels[j, SCALE] = scale
         twelfth = max(abs(panels[j, 12]) / scale, 2e-16)
         panels[j, FINEST] = 2 / span * (twelfth * _RIPPLE_FACTOR) ** (1 / 12)

@@ -57,9 +57,9 @@ _AT_PERI = (_PENDING + 1) * _ROW // WIDTH
 _AT_APO = _AT_PERI + QUOTIENT_ROWS + 2
 SCRATCH_SHAPE = (_PENDING + 5, _ROW)
 
-# Of a piece's last three coefficients. In a smooth force 1e-9 is as good, with half the samples,
-# and 1e-15 doubles them for nothing. Kinks set it: against mpmath, an orbit through a thin shell
-# errs by 3e-13 with this and by 1e-11 with 1e-9.
+# This bounds a piece's last three coefficients. In a smooth force 1e-9 is as good, with half the
+# samples, and 1e-15 doubles them for nothing. Kinks set it: against mpmath, an orbit through a thin
+# shell errs by 3e-13 with this and by 1e-11 with 1e-9.
 _TOLERANCE = 1e-13
 # Noise that was not foreseen must not run away, so the tolerance grows tenfold in this many pieces:
 # enough to close in on a kink from both sides.
@@ -236,7 +236,7 @@ def _build(
     _mark(pieces, used, math.pi, time, azimuth)
 
     if orbits[at.CEILING, i]:
-        # The rest of the way: exact for a straight line, and for escape speed in a power law.
+        # The rest of the way is exact for a straight line, and for escape speed in a power law.
         radial2, tangential2, g = speeds_at(panels, outer, orbits, i, apo)
         angle = math.atan2(math.sqrt(tangential2), math.sqrt(radial2))
         azimuth += angle / (1 - g / (radial2 + tangential2))

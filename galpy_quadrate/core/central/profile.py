@@ -33,10 +33,10 @@ __all__ = ["CENTRAL_RADIUS", "LOG_RADII", "Profile"]
 LOG_RADII = np.arange(at.X_MIN, at.X_MAX + at.PANEL_WIDTH, at.PANEL_WIDTH)
 
 _CELLS = round((at.X_MAX - at.X_MIN) * at.CELLS_PER_UNIT)
-# What `panels` finds for a force with no features. A noisy panel is taken to be like it.
+# `panels` finds this for a force with no features, and a noisy panel is taken to be like that.
 _SMOOTH_WAVENUMBER = 14.0
-_MOST_WELLS = 8  # noise makes any number of narrow ones
-# For ro = 8 kpc: 20 pc to 9 Mpc, an eighth of the whole; then the centre too; then everything.
+_MOST_WELLS = 8  # Noise makes any number of narrow ones.
+# With ro = 8 kpc the first span is from 20 pc to 9 Mpc. The second adds the centre.
 _SPANS = ((-6.0, 7.0), (at.X_MIN, 9.0), (at.X_MIN, at.X_MAX))
 
 # Row n is the integral of T_n, laid out as a panel's coefficients.
@@ -118,7 +118,7 @@ class Profile:
 
     @property
     def has_single_well(self) -> bool:
-        """For each angular momentum, within the span."""
+        """Whether the effective potential has one well in the span for each angular momentum."""
         return bool(self.table.facts[at.SINGLE_WELL])
 
     @property
@@ -147,7 +147,7 @@ class Profile:
 
     @lazy
     def is_smooth(self) -> bool:
-        """One well for each angular momentum, and no kink."""
+        """Whether there is one well for each angular momentum, and no kink."""
         return self.has_single_well and not np.isinf(self.table.edges[at.WAVENUMBER]).any()
 
     @lazy
@@ -192,7 +192,7 @@ def _tabulate(fits: Array, overlap: float) -> Table:
 
 @helper
 def _add(high: float, low: float, step: float) -> tuple[float, float]:
-    """A running sum, whose second part must not be left to grow."""
+    """Add to a sum that is held in two doubles, keeping the second below a rounding."""
     rough, low = add_to_parts(high, low, step)
     high = rough + low
     return high, low - (high - rough)

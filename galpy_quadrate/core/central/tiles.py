@@ -34,7 +34,7 @@ _X_LIMIT, _ACROSS = 40, 8
 # The last tile is all NaN, and serves every point that is outside the others.
 _OUTSIDE = 2 * _X_LIMIT * _ACROSS
 _UNFITTED, _ROUGH, _CONVERGED = range(3)
-_TAIL = 3e-13  # three times the tolerance to which `tori` solves for the samples
+_TAIL = 3e-13  # That is three times the tolerance to which `tori` solves for the samples.
 
 # No node lies on a tile's edge, where an orbit would be exactly circular.
 _ANGLES = (np.arange(_TERMS) + 0.5) * (np.pi / _TERMS)

@@ -39,7 +39,7 @@ class Model(NamedTuple):
     s: Lanes
     value: Lanes
     slope: Lanes
-    scale: Lanes  # against which a step counts as small
+    scale: Lanes  # A step counts as small against this.
 
 
 class Search(NamedTuple):
@@ -211,7 +211,10 @@ def _prepare(
 
 @inlined
 def _step(model: Model, search: Search, side: float, scratch: Array, row: int) -> Search:
-    """To the root of the local parabola, or to the bracket's middle if that root is outside it."""
+    """Step to the root of the local parabola, or to the bracket's middle if that is outside it.
+
+    This does not use `roots`, so that the steps for both turning points can be interleaved.
+    """
     y, allowed, forbidden, active = search
     s = model.s + y
     q, q1, q2 = load(scratch, (row + QUOTIENT_ROWS - 1) * WIDTH), spread(0.0), spread(0.0)

@@ -58,7 +58,7 @@ class CentralMotion(Motion, RadialMotion):
         """The time from pericentre out to radii between the apsides."""
 
     def timed_cycle(self) -> Cycle:
-        """The cycle to go with `start` and the places, if a method has a cheaper one for alone."""
+        """The cycle that agrees exactly with `start` and the places. `cycle` may be cheaper."""
         return self.cycle()
 
     def energy(self, potential: Callable[[Array, Array], Array]) -> Array:

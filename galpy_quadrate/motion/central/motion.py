@@ -33,7 +33,7 @@ class ConvergedMotion(CentralMotion):
 
     @lazy
     def _open(self) -> Any:
-        """Unbound, or with an apocentre beyond the table."""
+        """Which orbits are unbound, or have an apocentre beyond the table."""
         return (self._solution.ceiling > 0) & (self._solution.y_apo >= 0)
 
     def bound(self) -> Any:
@@ -165,11 +165,11 @@ class ConvergedMotion(CentralMotion):
         same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
         difference = np.nan_to_num(np.abs(theirs / ours - 1), nan=np.inf, posinf=np.inf)
         error = np.where(same, 0.0, difference).max(axis=0)
-        # Rounding that the twins share, which grows as an orbit across several panels narrows.
+        # The twins share some rounding, which grows as an orbit across several panels narrows.
         orbits = self._solution
         span = orbits.y_apo - orbits.y_peri
         error += np.where(orbits.crosses_panels(), 1e-16 / span, 0 * span)
-        # And the time that they all neglect beneath the table.
+        # They also all neglect the time that is spent beneath the table.
         return error + 4e-15 + orbits.floor * np.exp(-span)
 
     def _measures(self, cycle: Cycle) -> Array:

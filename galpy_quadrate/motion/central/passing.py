@@ -10,9 +10,9 @@ __all__ = ["PassingMotion"]
 
 
 class PassingMotion(ConvergedMotion):
-    """It keeps to the narrowest table until it is asked for a place beyond, even if it escapes.
+    """Keeps to the narrowest table until it is asked for a place beyond, even if it escapes.
 
-    So only `states_at` holds.
+    Its apocentre may then be wrong, so only `states_at` may be used.
     """
 
     @lazy

@@ -15,7 +15,7 @@ __all__ = ["MeridionalMethod"]
 class MeridionalMethod(Method):
     """For a potential that is axisymmetric and symmetric about z = 0."""
 
-    # Large, so that a disc's few stepped orbits fill the lanes.
+    # Blocks are large, so that a disc's few stepped orbits fill the lanes.
     block_size = light_block_size = 4 * ORBITS_PER_BLOCK
     # Stepping takes a millisecond, and what it finds only some 300 bytes.
     most_kept = 250_000

@@ -160,7 +160,7 @@ class _Bound(Group):
     def _orbits(self) -> BoundOrbits:
         return BoundOrbits(self._table, self._tolerance, self._stars.start)
 
-    def get(self, *names: str) -> Array:
+    def get(self, *names: str) -> Any:
         if names == ("regular",):
             return self._orbits.get("kind") < Kind.IRREGULAR
         return self._finished(names, self._orbits.get(*names))

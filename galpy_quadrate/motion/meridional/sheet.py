@@ -77,7 +77,7 @@ class SkimmingOrbits:
         return self.radial.states_at(times)
 
     @lazy
-    def _harmonics(self) -> Array:
+    def _harmonics(self) -> Any:
         """The Fourier coefficients in time of the vertical frequency."""
         speed, pull = self._bounce(self._cycle[..., 0])
         return np.fft.rfft(np.pi * pull / (2 * speed))[:, :-1] / _SAMPLES
