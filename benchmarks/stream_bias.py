@@ -7,8 +7,8 @@ vc = 220 km/s. Their exact positions and velocities are binned along a great cir
 quantities are fitted, with the point and vc free. The table gives the mean bias over the seeds, and
 for vc the root mean square of its misses in units of the error that each fit quotes.
 
-With --self-gravity the stars feel their progenitor, which the fitted spray leaves out. It is a
-Plummer sphere, as galpy's `progpot` would have it, of radius 4 pc (M / 1e4 Msun)^(1/3).
+With --self-gravity the stars feel their progenitor, a Plummer sphere of radius 4 pc (M / 1e4
+Msun)^(1/3), and the fitted spray has it as `progpot`. With --no-progpot the spray leaves it out.
 """
 
 import argparse
@@ -33,11 +33,14 @@ PROGENITORS = {
 STARS, GYR = 3000, 3.0
 
 
+def body(mass):
+    return PlummerPotential(mass * u.Msun, 4 * np.cbrt(mass / 1e4) * u.pc, ro=8.0, vo=220.0)
+
+
 def with_progenitor(seen, mass):
     past = point(seen)
     past.integrate(np.linspace(0, -1.01 * GYR, 10001) * u.Gyr, halo(220), method="dop853_c")
-    body = PlummerPotential(mass * u.Msun, 4 * np.cbrt(mass / 1e4) * u.pc, ro=8.0, vo=220.0)
-    return halo(220) + MovingObjectPotential(past, body)
+    return halo(220) + MovingObjectPotential(past, body(mass))
 
 
 def mock(seen, mass, tail, seed, self_gravity):
@@ -72,6 +75,9 @@ def compare(seen, mass, options):
     for seed in range(options.seeds):
         data = mock(seen, mass, options.tail, seed, options.self_gravity)
         spray = {"progenitor_mass": mass, "tdisrupt": GYR, "tail": options.tail, "seed": seed}
+        spray["particles"] = options.particles
+        if options.self_gravity and not options.no_progpot:
+            spray["progpot"] = body(mass)
         errors = {"progenitor_mass": np.inf} if options.free_mass else {}
         sprays.append(
             StreamModel(data, point(seen), halo, {"vc": 220.0}, errors, spray=spray).fit()
@@ -87,6 +93,8 @@ def main():
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--tail", choices=["both", "leading", "trailing"], default="both")
     parser.add_argument("--self-gravity", action="store_true")
+    parser.add_argument("--no-progpot", action="store_true")
+    parser.add_argument("--particles", type=int, default=8192)
     parser.add_argument("--free-mass", action="store_true", help="fit the progenitor's mass too")
     parser.add_argument("--only", default="", help="the rows, as in 'Pal 5 1e5', that match this")
     options = parser.parse_args()

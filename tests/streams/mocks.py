@@ -6,17 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from astropy import units as u
 from astropy.coordinates import SkyCoord
+from galpy.df import fardal15spraydf
 from galpy.orbit import Orbit
 from galpy.potential import (
     ChandrasekharDynamicalFrictionForce,
     LogarithmicHaloPotential,
+    MWPotential2014,
     NFWPotential,
 )
 from galpy.util import galpyWarningVerbose
 
+from galpy_quadrate import StreamData, with_lmc
+from galpy_quadrate.streams import StreamFrame
+
 SEEN = ("ra", "dec", "distance", "pmra", "pmdec", "vlos")
 LMC = (78.76, -69.19, 49.59, 1.91, 0.229, 262.2)
 GD1 = (157.517, 43.706, 7.854, -6.423, -10.965, -72.917)
+ORPHAN = (185.4, -57.2, 18.2, -3.7, 2.95, 105.0)
 ERRORS = {"lat": 0.3, "distance": 2.0, "pmra": 0.05, "pmdec": 0.05, "vlos": 5.0}
 
 
@@ -26,6 +32,12 @@ def halo(vc):
 
 def flat_halo(vc, q):
     return LogarithmicHaloPotential(amp=(vc / 220) ** 2, q=q, core=0.0)
+
+
+def magellanic(halo, lmc):
+    """MWPotential2014 with its halo multiplied, and an LMC of this many 1e11 Msun."""
+    bulge, disc, dark = MWPotential2014
+    return with_lmc(bulge + disc + dark * halo, lmc * 1e11 * u.Msun)
 
 
 def friction():
@@ -70,12 +82,13 @@ def sky_coordinates(seen):
     )
 
 
-def galpy_spray(kind, progenitor, mass, pot, count, gyr=3.0, tail="both", seed=0):
+def galpy_spray(kind, progenitor, mass, pot, count, gyr=3.0, tail="both", seed=0, **options):
     """Stars from one of galpy's spray DFs, as released, and how long ago."""
     state = np.random.get_state()  # noqa: NPY002 (galpy draws from the global generator)
     np.random.seed(seed)  # noqa: NPY002
     with warnings.catch_warnings(action="ignore", category=galpyWarningVerbose):
-        spray = kind(mass * u.Msun, progenitor=progenitor, pot=pot, tdisrupt=gyr * u.Gyr, tail=tail)
+        options |= {"progenitor": progenitor, "pot": pot, "tdisrupt": gyr * u.Gyr, "tail": tail}
+        spray = kind(mass * u.Msun, **options)
         released = spray.sample(count, returndt=True, integrate=False)
     np.random.set_state(state)  # noqa: NPY002
     return released
@@ -93,6 +106,27 @@ def carried(released, ages, pot, tolerance=1e-9):
 def observed(stars):
     accessors = (stars.ra, stars.dec, stars.dist, stars.pmra, stars.pmdec, stars.vlos)
     return {name: get(quantity=False) for name, get in zip(SEEN, accessors, strict=True)}
+
+
+def orphan_stars(galaxy, mass, count, gyr, seed):
+    """A stream that the LMC has bent. galpy releases its stars, and integrates them."""
+    options = {"gyr": gyr, "seed": seed, "rtpot": galaxy.host}
+    released = galpy_spray(fardal15spraydf, point(ORPHAN), mass, galaxy, count, **options)
+    return observed(carried(*released, galaxy, tolerance=1e-7))
+
+
+def measured_track(stars, rng):
+    """Their medians in bins of 10 degrees along a great circle, with a survey's errors added."""
+    frame = StreamFrame.through(stars["ra"], stars["dec"])
+    cuts = {"lon": frame.from_icrs(*ORPHAN[:2])[0] + np.array([-80, 80])}
+    options = {"width": 10, "cuts": cuts, "uncertainty": "median", "min_points": 5}
+    medians = StreamData.from_points(stars, frame, **options)
+    table = {"lon": medians["lat"]["lon"].value}
+    for name, error in (ERRORS | {"distance": 1.0}).items():
+        found = medians[name]
+        table[name] = found["value"].value + error * rng.standard_normal(len(found))
+        table[f"{name}_err"] = np.hypot(found["error"].value, error)
+    return StreamData(table, frame)
 
 
 @dataclass
