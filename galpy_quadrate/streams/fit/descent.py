@@ -11,7 +11,7 @@ from ...core.jit import Array
 from ..tracks import Track
 from .likelihood import Likelihood
 from .limits import limits
-from .noisy_descent import stride_down
+from .noisy_descent import mean_slopes, stride_down
 from .slopes import Indices, Strides, jacobian
 
 
@@ -91,6 +91,18 @@ def descend(likelihood: Likelihood, values: Array, max_steps: int) -> Minimum:
         for index in scatters:
             values[index] = _best_scatter(likelihood, index, values)
     return Minimum(values, likelihood.cost(values), False)
+
+
+def refine(likelihood: Likelihood, minimum: Minimum, max_steps: int) -> Minimum:
+    """Takes a chaotic model from near its floor to where the slopes of other draws point.
+
+    The noise in one draw's own slopes would move the fit by as much as an error.
+    """
+    if not (np.isfinite(minimum.cost) and len(likelihood.parameters.moving)):
+        return minimum
+    slopes = mean_slopes(likelihood, minimum.values)[1]
+    values, _ = stride_down(likelihood, minimum.values, max_steps, slopes)
+    return Minimum(values, likelihood.cost(values), minimum.converged)
 
 
 def _fit_track(likelihood: Likelihood, values: Array, max_steps: int) -> tuple[Array, bool]:

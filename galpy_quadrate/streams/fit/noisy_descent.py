@@ -22,22 +22,28 @@ _AT_REST = 0.1  # the gain in chi^2, for each parameter, that is not worth anoth
 _IDLE_STEPS = 3  # in a row, which gain no more than the noise
 
 
-def stride_down(likelihood: Likelihood, values: Array, max_steps: int) -> tuple[Array, bool]:
-    """The values with all but the scatters fitted, and whether the steps came to rest."""
+def stride_down(
+    likelihood: Likelihood, values: Array, max_steps: int, known: Array | None = None
+) -> tuple[Array, bool]:
+    """The values with all but the scatters fitted, and whether the steps came to rest.
+
+    Slopes that are `known` serve for every step.
+    """
     track, parameters = likelihood.track, likelihood.parameters
     indices = parameters.moving
     here = likelihood.residuals(values)
     if not np.isfinite(here).all() or not len(indices):
         return values, bool(np.isfinite(here).all())
     twins = [likelihood.of(twin) for twin in islice(track.redrawn(), 2)]
-    slopes = jacobian(likelihood.residuals, values, indices, track, central=False)
+    slopes = _rough_slopes(likelihood, values) if known is None else known
     scale, radius, idle = parameters.scale[indices], _FIRST_RADIUS, 0
     best, least = values, here @ here
     for _ in range(max_steps):
         others = np.array([twin.residuals(values) for twin in twins])
         noise = np.nan_to_num(np.std([here, *others], axis=0, ddof=1))
-        strides = Strides.over_noise(parameters, values, indices, slopes, noise)
-        slopes = strides.slopes(likelihood.residuals, slopes)
+        if known is None:
+            strides = Strides.over_noise(parameters, values, indices, slopes, noise)
+            slopes = strides.slopes(likelihood.residuals, slopes)
         ripple = _ripple(here, noise)
         lower, upper = ((end - values)[indices] / scale for end in limits(track, values, radius))
         while True:
@@ -60,10 +66,27 @@ def stride_down(likelihood: Likelihood, values: Array, max_steps: int) -> tuple[
         idle = 0 if here @ here < least - ripple / 2 else idle + 1
         if here @ here < least + ripple:  # Of two that the noise cannot rank, the later is better.
             best, least = values, min(least, here @ here)
-        enough = _AT_REST * len(indices) * likelihood.misfit(here)
+        enough = _AT_REST * len(indices) * (likelihood.misfit(here) if known is None else 0.1)
         if (is_full_step and promised < enough) or idle == _IDLE_STEPS:
             return best, True
     return best, False
+
+
+def mean_slopes(likelihood: Likelihood, values: Array) -> tuple[Strides, Array]:
+    """Those of the other draws: two find the axes, and the rest stride along them."""
+    twins = [likelihood.of(twin) for twin in likelihood.track.redrawn()]
+    noise = np.nan_to_num(np.std([twin.residuals(values) for twin in twins], axis=0, ddof=1))
+    place = likelihood.parameters, values, likelihood.parameters.moving
+    slopes = _rough_slopes(likelihood, values)
+    for twin in twins[:2]:
+        slopes = Strides.over_noise(*place, slopes, noise).slopes(twin.residuals, slopes)
+    strides = Strides.over_noise(*place, slopes, noise)
+    return strides, strides.mean([strides.slopes(twin.residuals, slopes) for twin in twins[2:]])
+
+
+def _rough_slopes(likelihood: Likelihood, values: Array) -> Array:
+    indices = likelihood.parameters.moving
+    return jacobian(likelihood.residuals, values, indices, likelihood.track, central=False)
 
 
 def _ripple(residuals: Array, noise: Array) -> float:

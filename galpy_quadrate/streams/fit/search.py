@@ -10,7 +10,7 @@ from scipy import stats
 from ..data.frames import Array, unit_vectors
 from ..tracks.parameters import DISTANCE, LAT, PMDEC, PMRA
 from ..tracks.sky import KMS_PER_KPC_MASYR, MOTION
-from .descent import Minimum, descend, least_squares_from
+from .descent import Minimum, descend, least_squares_from, refine
 from .likelihood import Likelihood
 
 _DISTANCE_FACTORS = (1.0, 0.5, 2.0)
@@ -24,7 +24,8 @@ _SAME_VALLEY = 0.1  # of each parameter's scale
 
 def search(likelihood: Likelihood, max_steps: int) -> Minimum:
     if likelihood.track.chaotic:
-        return _with_signs_as_given(likelihood, _search_over_noise(likelihood, max_steps))
+        found = _search_over_noise(likelihood, max_steps)
+        return _with_signs_as_given(likelihood, refine(likelihood, found, max_steps))
     starts = _starts(likelihood, max_steps)
     best = descend(likelihood, next(starts), max_steps)
     if not _is_good(likelihood, best):
@@ -49,7 +50,9 @@ def search_from(likelihood: Likelihood, values: Array, max_steps: int) -> Minimu
         )
     if not max_steps:
         return Minimum(values, cost, converged=True, descended=False)
-    if likelihood.track.rippled and not likelihood.track.chaotic:
+    if likelihood.track.chaotic:
+        return refine(likelihood, descend(likelihood, values, max_steps), max_steps)
+    if likelihood.track.rippled:
         values = _strode(likelihood, values, max_steps)
     return descend(likelihood, values, max_steps)
 
@@ -58,9 +61,9 @@ def _search_over_noise(likelihood: Likelihood, max_steps: int) -> Minimum:
     """Descends from one start after another, until one ends well or the best is found twice."""
     parameters, rough = likelihood.parameters, likelihood.track.rough
     assert rough is not None
-    found = search(likelihood.of(rough), max_steps).values
     if rough.chaotic:  # It is the same spray with fewer particles.
-        return descend(likelihood, found, max_steps)
+        return _search_over_noise(likelihood.of(rough), max_steps)
+    found = search(likelihood.of(rough), max_steps).values
     first, second = sorted([parameters.start, found], key=likelihood.cost)
     best = descend(likelihood, first, max_steps)
     if _is_good(likelihood, best):

@@ -29,7 +29,10 @@ def jacobian(
     function: Function, values: Array, indices: Indices, track: Track, central: bool = True
 ) -> Array:
     """In the steps of `Parameters.moved`. It is 0 where the model gives nothing on either side."""
-    parameters, fraction = track.parameters, track.step * (10 if central and not track.chaotic else 1)
+    parameters, fraction = (
+        track.parameters,
+        track.step * (10 if central and not track.chaotic else 1),
+    )
     steps = fraction * np.maximum(parameters.scale, abs(values))[indices]
     changes = _changes(function, parameters, values, indices, np.diag(steps), central)
     return np.nan_to_num(changes / steps, posinf=0.0, neginf=0.0)

@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 from ...core.jit import Array
 from .descent import least_squares_from
 from .likelihood import Likelihood
+from .noisy_descent import mean_slopes
 from .slopes import Strides, jacobian
 
 _SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
@@ -27,17 +28,18 @@ class Uncertainty:
         self._likelihood, self._values = likelihood, values
         self.indices = parameters.moving
         track = likelihood.track
-        self._slopes = jacobian(
-            likelihood.residuals, values, self.indices, track, not track.chaotic
-        )
         twins = [likelihood.of(twin) for twin in track.redrawn()]
         noise = np.zeros((len(likelihood.observed), 0))
         if twins:
             misses = np.array([twin.compare(values)[0] for twin in twins])
             noise = (misses - misses.mean(axis=0)).T / np.sqrt(len(twins) - 1)
         self.model_noise = np.linalg.norm(noise, axis=1)
-        if twins and len(self.indices):
-            (self._pass_over_noise if track.chaotic else self._pass_over_ripples)(twins)
+        if track.chaotic and len(self.indices):
+            self.strides, self._slopes = mean_slopes(likelihood, values)
+        else:
+            self._slopes = jacobian(likelihood.residuals, values, self.indices, track)
+            if twins and len(self.indices):
+                self._pass_over_ripples(twins)
 
         # Columns of length 1 make the rank independent of the parameters' units.
         lengths = np.linalg.norm(self._slopes, axis=0)
@@ -68,17 +70,6 @@ class Uncertainty:
             self.strides = Strides(*place, self._slopes)
             found.append(self.strides.slopes(twin.residuals, local))
             self._slopes = self.strides.gentler(np.mean(found[len(found) // 3 :], axis=0), local)
-
-    def _pass_over_noise(self, twins: list[Likelihood]) -> None:
-        """The first two draws find the axes, and the others stride along them."""
-        place = self._likelihood.parameters, self._values, self.indices
-        noise = np.nan_to_num(self.model_noise / self._likelihood.sigmas(self._values))
-        for twin in twins[:2]:
-            strides = Strides.over_noise(*place, self._slopes, noise)
-            self._slopes = strides.slopes(twin.residuals, self._slopes)
-        self.strides = strides = Strides.over_noise(*place, self._slopes, noise)
-        found = [strides.slopes(twin.residuals, self._slopes) for twin in twins[2:]]
-        self._slopes = strides.mean(found)
 
     def _mapped(self, root: Array, slopes: Array) -> tuple[Array, Array]:
         root = slopes @ root
