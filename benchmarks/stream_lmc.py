@@ -35,6 +35,11 @@ def trial(seed, particles):
     return truth | {"distance": ORPHAN[2]}, fit, time.process_time() - started
 
 
+def summary(pulls):
+    shares = [f"{np.mean(abs(pulls) < errors):.0%}" for errors in (1, 2)]
+    return [*shares, f"{pulls.mean():+.2f}", f"{np.sqrt(np.mean(pulls**2)):.2f}"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--mocks", type=int, default=4)
@@ -53,11 +58,7 @@ def main():
     header = ["Seed", "True", "Fitted", "chi^2 / dof", "Converged", "Time"]
     seeds = range(options.first, options.first + options.mocks)
     print_table("The LMC's mass in 1e11 Msun", header, map(row, seeds))
-    rows = [
-        [name, *(f"{np.mean(np.abs(found) < n):.0%}" for n in (1, 2))]
-        + [f"{np.mean(found):+.2f}", f"{np.sqrt(np.mean(np.square(found))):.2f}"]
-        for name, found in pulls.items()
-    ]
+    rows = [[name, *summary(np.array(found))] for name, found in pulls.items()]
     header = ["", "Within 1 error (68%)", "Within 2 (95%)", "Mean miss / error", "Its RMS"]
     print_table("The truth and the errors", header, rows)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core import Array
 from ..core.blocks import allocate
-from ..numerics.differences import central_differences
+from ..numerics.differences import finite_differences
 
 __all__ = ["by_differences"]
 
@@ -36,7 +36,7 @@ def by_differences(
             return follow(points.reshape(-1, 6), *wanted)[0].reshape(*points.shape[:2], 6 * count)
 
         angles = range(5, 6 * count, 6)
-        found = central_differences(later, states[rows], steps[rows], 4, angles)[1]
+        found = finite_differences(later, states[rows], steps[rows], 4, angles)[1]
         return found.reshape(len(found), count, 6, 6)
 
     jacobians, height = allocate(*times.shape, 6, 6), max(_POINTS_AT_ONCE // max(count, 1), 1)

@@ -1,5 +1,6 @@
 """`galpy-quadrate fit`."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,10 @@ import pytest
 from astropy import units as u
 from astropy.table import QTable, Table
 from galpy.potential import NFWPotential
-from streams.mocks import Mock
+from streams.mocks import ERRORS, ORPHAN, SEEN, Mock, magellanic, point
 
+from galpy_quadrate._galpy.observer import Observer
+from galpy_quadrate.cli.fit.command import _spray
 from galpy_quadrate.streams import StreamFrame
 
 METHODS = ("converged", "integrate")
@@ -137,3 +140,24 @@ def test_the_lmc_alone_is_enough_to_fit_the_real_stream(run, shared):
     assert result.status == 0
     assert "The fit converged." in result.out
     assert "degenerate" not in result.out
+
+
+def test_the_lmcs_mass_is_fitted_unless_it_is_fixed(run):
+    mock = Mock.of(ORPHAN, magellanic(1.2, 1.3), np.linspace(-2, 2, 12), StreamFrame.of("icrs"))
+    seen = {name: mock.truth[name] for name in SEEN}
+    Table(seen).write("track.csv")
+    errors = " ".join(f"--data-error {name}={error / 10}" for name, error in ERRORS.items())
+    command = f"fit track.csv --start {','.join(map(str, ORPHAN))} {errors} --flattened -o out.ecsv"
+    assert run(f"{command} --lmc 1e11").status == 0
+    meta = QTable.read("out.ecsv").meta
+    assert [meta["params"][name] for name in ("halo", "lmc")] == pytest.approx([1.2, 1.3e11], 1e-3)
+    result = run(f"{command} --lmc 1.3e11 --error lmc=0")
+    assert re.search(r"lmc +1.3e\+11 +solMass +fixed", result.out)
+    assert "radius must be positive" in run(f"{command} --spray mass=1e5,radius=0").err
+    assert "no satellite of that name" in run(f"{command} --lmc --spray 1e5,center=SMC").err
+
+
+def test_a_radius_makes_the_progenitor_a_plummer_sphere():
+    sun = Observer.of(point(ORPHAN, ro=8.2))
+    body = _spray("mass=1e7,radius=90pc", sun)["progpot"]
+    assert body.mass(90 * u.pc, quantity=False) == pytest.approx(1e7 / 2**1.5)

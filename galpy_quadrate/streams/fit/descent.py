@@ -1,14 +1,13 @@
 """Goes downhill from one set of values to the nearest minimum."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares, minimize_scalar
 
 from ...core.jit import Array
-from ..tracks import Track
 from .likelihood import Likelihood
 from .limits import limits
 from .noisy_descent import mean_slopes, stride_down
@@ -23,17 +22,17 @@ class Minimum(NamedTuple):
 
 
 def least_squares_from(
-    residuals: Callable[[Array], Array],
+    likelihood: Likelihood,
     values: Array,
     indices: Indices,
-    track: Track,
     max_steps: int,
     tolerance: float | None = None,
     striding: bool = False,
     bounds: tuple[Array, Array] | None = None,
+    terms: Callable[[Likelihood, Array], Array] = Likelihood.residuals,
 ) -> tuple[Array, bool]:
     """The values with those at `indices` fitted, and whether the steps came to rest."""
-    residuals = _remembering(residuals)
+    track, residuals = likelihood.track, _remembering(partial(terms, likelihood))
     if not np.isfinite(residuals(values)).all():
         return values, False
     if not len(indices):
@@ -52,7 +51,9 @@ def least_squares_from(
         nonlocal last
         here = placed(scaled)
         if last is None or not striding:
-            last = jacobian(residuals, here, indices, track, False)
+            near = likelihood.near(here)
+            function = residuals if near is likelihood else partial(terms, near)
+            last = jacobian(function, here, indices, track, False)
         if striding:
             last = Strides(parameters, here, indices, last).slopes(residuals, last)
         return last * scale
@@ -110,12 +111,12 @@ def _fit_track(likelihood: Likelihood, values: Array, max_steps: int) -> tuple[A
     track, parameters = likelihood.track, likelihood.parameters
     if track.chaotic:
         return stride_down(likelihood, values, max_steps)
-    rest, refusals = (parameters.moving, track, max_steps), likelihood.refusals
-    values, at_rest = least_squares_from(likelihood.residuals, values, *rest)
+    rest, refusals = (parameters.moving, max_steps), likelihood.refusals
+    values, at_rest = least_squares_from(likelihood, values, *rest)
     if likelihood.refusals > refusals and np.isfinite(likelihood.cost(values)):
         bounds = limits(track, values)
         if not np.array_equal(bounds, (parameters.lower, parameters.upper)):
-            return least_squares_from(likelihood.residuals, values, *rest, bounds=bounds)
+            return least_squares_from(likelihood, values, *rest, bounds=bounds)
     return values, at_rest
 
 

@@ -13,6 +13,7 @@ _UNLIKELY = 1e-3
 _OUTLIER = 4.0  # sigma
 _PULLED = 3.0  # sigma
 _SHORT = 0.1  # of a parameter's value
+_RAN_AWAY = 30.0  # times a parameter's starting value
 _NOISY = 0.7  # of an error: half of its square
 
 
@@ -142,6 +143,7 @@ class Diagnosis:
                 "the stream, or the data's errors are too small (an intrinsic scatter allows for "
                 "that). The parameters' errors do not include this."
             )
+            self._explain_poor_fit()
         elif stats.chi2.cdf(chi2, dof) < _UNLIKELY:
             self.warnings.append(
                 f"The fit is too good: {verdict}. The data's errors are probably too large, "
@@ -152,6 +154,21 @@ class Diagnosis:
                 self.warnings.append(
                     f"The fit pulls {name} {abs(pull):.1f} sigma away from its constraint."
                 )
+
+    def _explain_poor_fit(self) -> None:
+        parameters, track, values = self._parameters, self._likelihood.track, self._values
+        for index in parameters.moving_in_potential:
+            start = parameters.start[index]
+            if start and not 0 < values[index] / start < _RAN_AWAY:
+                self.warnings.append(
+                    f"{parameters.names[index]} ran from {start:.3g} to {values[index]:.3g}, which "
+                    "may only make up for a wrong model. Bound or constrain it."
+                )
+        if not track.rippled and track.galaxy.has_satellites:
+            self.warnings.append(
+                "A passing satellite turns a stream's stars away from its track, which no single "
+                "orbit can describe. Fit a spray."
+            )
 
 
 def _listed(names: list[str]) -> str:

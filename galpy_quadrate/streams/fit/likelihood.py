@@ -70,6 +70,11 @@ class Likelihood:
         other.track, other.parameters = track, track.parameters
         return other
 
+    def near(self, values: Array) -> Self:
+        """One with the same slopes at these values, which may be quicker to take them from."""
+        track = self.track.near(values, self.observables)
+        return self if track is self.track else self.of(track)
+
     @property
     def dof(self) -> int:
         return len(self.observed) + self.parameters.constraints - len(self.parameters.free)

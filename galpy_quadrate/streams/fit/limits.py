@@ -21,7 +21,7 @@ def limits(track: Track, values: Array, distance: float = NEARBY) -> tuple[Array
     def is_taken(index: int, value: float) -> bool:
         return track.galaxy.takes(np.where(np.arange(len(values)) == index, value, values)[own])
 
-    for index in set(parameters.moving.tolist()) & set(range(len(values))[own]):
+    for index in parameters.moving_in_potential:
         tried = values[index] + np.array([-distance, distance]) * parameters.scale[index]
         for side, refused in enumerate(np.clip(tried, *ends[:, index])):
             if is_taken(index, refused):

@@ -47,8 +47,8 @@ def stride_down(
         ripple = _ripple(here, noise)
         lower, upper = ((end - values)[indices] / scale for end in limits(track, values, radius))
         while True:
-            box = np.maximum(lower, -radius), np.minimum(upper, radius)
-            step = _best_step(slopes * scale, here, box)
+            region = np.maximum(lower, -radius), np.minimum(upper, radius)
+            step = _best_step(slopes * scale, here, region)
             promised = here @ here - np.sum((here + slopes @ (step * scale)) ** 2)
             trial = parameters.moved(values, indices, step * scale)
             trial = np.clip(trial, parameters.lower, parameters.upper)
@@ -94,8 +94,8 @@ def _ripple(residuals: Array, noise: Array) -> float:
     return float(np.sqrt(8 * np.sum((residuals * noise) ** 2)))
 
 
-def _best_step(slopes: Array, residuals: Array, box: tuple[Array, Array]) -> Array:
+def _best_step(slopes: Array, residuals: Array, region: tuple[Array, Array]) -> Array:
     """A step of one scale is charged one sigma, so that what the data leave open stays still."""
     count = slopes.shape[1]
     system = np.vstack([slopes, np.eye(count)]), np.r_[-residuals, np.zeros(count)]
-    return lsq_linear(*system, bounds=box, method="bvls").x
+    return lsq_linear(*system, bounds=region, method="bvls").x

@@ -90,9 +90,7 @@ def _in_other_potentials(rough: Likelihood, found: Array, max_steps: int) -> Ite
         pair[:, held] = np.clip(start * 2 ** (2 * draw - 1), start - slack, start + slack)
         guess, values = np.clip(pair, parameters.lower, parameters.upper)
         yield guess
-        yield least_squares_from(
-            rough.residuals, values, parameters.moving, rough.track, min(max_steps, 20), 1e-3
-        )[0]
+        yield least_squares_from(rough, values, parameters.moving, min(max_steps, 20), 1e-3)[0]
 
 
 def _starts(likelihood: Likelihood, max_steps: int) -> Iterator[Array]:
@@ -109,10 +107,8 @@ def _starts(likelihood: Likelihood, max_steps: int) -> Iterator[Array]:
 
 def _strode(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
     """Goes down the valley in strides, lest a ripple on its side be taken for its floor."""
-    track, indices = likelihood.track, likelihood.parameters.moving
-    return least_squares_from(
-        likelihood.residuals, start, indices, track, min(max_steps, 20), 1e-3, striding=True
-    )[0]
+    indices, steps = likelihood.parameters.moving, min(max_steps, 20)
+    return least_squares_from(likelihood, start, indices, steps, 1e-3, striding=True)[0]
 
 
 def _is_good(likelihood: Likelihood, minimum: Minimum) -> bool:
@@ -131,16 +127,16 @@ def _grown(likelihood: Likelihood, start: Array, max_steps: int) -> Array:
     parameters, values = likelihood.parameters, start
     indices = parameters.moving
     apart = np.abs(likelihood.lon - parameters.lon)
-    for reach in np.quantile(apart, [1 / 3, 2 / 3, 1]):
-        near = np.concatenate([apart <= reach] * 2 + [np.ones(len(parameters.pull_names), bool)])
+    for distance in np.quantile(apart, [1 / 3, 2 / 3, 1]):
+        near = np.concatenate([apart <= distance] * 2 + [np.ones(len(parameters.pull_names), bool)])
 
-        def tethered(values: Array, near: Any = near) -> Array:
+        def tethered(likelihood: Likelihood, values: Array, near: Any = near) -> Array:
             residuals = likelihood.residuals(values)[near]
             # A few data leave much undecided, which must not be free to run away.
             return np.concatenate([residuals, (3 * (values - start) / parameters.scale)[indices]])
 
         values, _ = least_squares_from(
-            tethered, values, indices, likelihood.track, min(max_steps, 20), tolerance=1e-3
+            likelihood, values, indices, min(max_steps, 20), 1e-3, terms=tethered
         )
     return values
 

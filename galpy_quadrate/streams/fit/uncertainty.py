@@ -1,9 +1,9 @@
 """The errors of a fit, from the curvature at its minimum."""
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ...core.jit import Array
+from ...numerics.roots import solve
 from .descent import least_squares_from
 from .likelihood import Likelihood
 from .noisy_descent import mean_slopes
@@ -107,9 +107,7 @@ class Uncertainty:
         if likelihood.track.chaotic:
             return self._rise_over_noise(moved, steps)
         others = self.indices[self.indices != index]
-        moved, _ = least_squares_from(
-            likelihood.residuals, moved, others, likelihood.track, 30, 1e-4
-        )
+        moved, _ = least_squares_from(likelihood, moved, others, 30, 1e-4)
         rise = likelihood.cost(moved) - likelihood.cost(self._values)
         return rise if np.isfinite(rise) else np.nan
 
@@ -154,8 +152,8 @@ class Uncertainty:
         def edge(factor: float) -> float:
             for trial in best * factor ** np.arange(1, 20):
                 if cost(trial) > level:
-                    ends = sorted([trial / factor, trial])
-                    return brentq(lambda scatter: cost(scatter) - level, *ends, xtol=1e-9 * trial)
+                    excess = np.vectorize(lambda ratio, at: cost(at * factor**ratio) - level)
+                    return float(trial * factor ** solve(excess, -1.0, 0.0, trial))
             return 0.0 if factor < 1 else np.inf
 
         low, high = edge(0.1), edge(10.0)

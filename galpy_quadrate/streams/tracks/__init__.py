@@ -43,6 +43,9 @@ class Track(Protocol):
     def predict(self, values: Array, observables: Observables) -> Prediction:
         """Raises ValueError or ArithmeticError if the values give no track."""
 
+    def near(self, values: Array, observables: Observables) -> "Track":
+        """A model that agrees with this to first order about the values, and may be quicker."""
+
     def particles(self, values: Array) -> Array:
         """The points, as in `sky`, that the track is an average of; it may have none."""
 

@@ -71,7 +71,7 @@ class Galaxy:
         self._flattened = not all(map(is_central, _nearby(potential, parameters)))
         self._lasting = not parameters.widths[parameters.of_potential].any()
         self._start = parameters.start[parameters.of_potential]
-        self.at(self._start)
+        self.has_satellites = bool(self.at(self._start)[0].bodies)
 
     @lazy
     def _family(self) -> Family:

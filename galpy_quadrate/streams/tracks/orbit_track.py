@@ -1,7 +1,9 @@
 """A stream as one orbit."""
 
+import copy
 import math
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -19,12 +21,23 @@ _MOST_REFINEMENTS = 40
 _MOST_NEW_TIMES = 400
 _MOST_CORRECTIONS = 8
 _SETTLED = 1e-5  # the last correction is good to about a thousandth of this
-_REACH = math.radians(0.5)  # falling this short of a longitude costs as much as one sigma
+_SHORT_BY_A_SIGMA = math.radians(0.5)  # Falling this short of a longitude costs one sigma.
+
+
+class _Crossed(NamedTuple):
+    """An orbit where it crosses the longitudes, and what it was worked out for."""
+
+    values: Array
+    observables: sky.Observables
+    found: Array  # as in `crossings`
+    points: Array
 
 
 class OrbitTrack:
     name, rough, rippled, chaotic = "orbit", None, False, False
     step, tolerance = 1e-6, 1e-10
+    _last: _Crossed | None = None
+    _linearised: Callable[[Array], _Crossed | None] | None = None
 
     def __init__(self, parameters: Parameters, galaxy: Galaxy) -> None:
         self.parameters, self.galaxy = parameters, galaxy
@@ -62,8 +75,51 @@ class OrbitTrack:
 
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
+        crossed = self._linearised and self._linearised(values)
+        _, _, found, points = self._last = crossed or self._cross(values, observables)
+        _, sun = self.galaxy.at(values[self.parameters.of_potential])
+        index = observables.lon_index
+        measured = np.empty(len(index))
+        sky.observe(points, index, observables.rows, sun, measured)
+        shortfalls, times = found[:, crossings.SHORTFALL], found[:, crossings.TIME]
+        return Prediction(
+            measured, (shortfalls / _SHORT_BY_A_SIGMA)[index], (times * self.galaxy.gyr)[index]
+        )
+
+    @np.errstate(all="ignore")
+    def near(self, values: Array, observables: sky.Observables) -> Self:
+        """One pass of the variational equations stands in for an orbit for each coordinate.
+
+        That saves nothing if the potential is fitted too, or if the flow only takes differences.
+        """
         flow, sun, state = self.launch(values)
-        orbit, lons, index = _where_known(flow, state), observables.lons, observables.lon_index
+        last, own = self._last, self.parameters.of_potential
+        if type(flow).jacobians is Flow.jacobians or self.parameters.moving_in_potential:
+            return self
+        if last is None or last.observables is not observables or (last.values != values).any():
+            last = self._cross(values, observables)
+        if last.found[:, crossings.SHORTFALL].any():  # The end of an orbit moves in another way.
+            return self
+        times = last.found[:, crossings.TIME]
+        states, slopes = flow.path(state)(times), flow.jacobians(state[None], times[None])[0]
+        origin = last.points - sky.points_of(states, sun)
+
+        def linearised(moved: Array) -> _Crossed | None:
+            if (moved[own] != values[own]).any():
+                return None
+            change = self.launch(moved)[2] - state
+            change[5] = math.remainder(change[5], 2 * math.pi)
+            points, found = origin + sky.points_of(states + slopes @ change, sun), last.found.copy()
+            crossings.settle(points, sun, observables.lons, found)
+            return _Crossed(moved, observables, found, points)
+
+        near = copy.copy(self)
+        near._linearised = linearised
+        return near
+
+    def _cross(self, values: Array, observables: sky.Observables) -> _Crossed:
+        flow, sun, state = self.launch(values)
+        orbit, lons = _where_known(flow, state), observables.lons
 
         # The floor on the speed serves a star at rest, which soon has one.
         R, vR, vT, z, vz, _ = state.tolist()
@@ -75,10 +131,7 @@ class OrbitTrack:
             points = sky.points_of(orbit(found[:, crossings.TIME]), sun)
             if not crossings.settle(points, sun, lons, found) > _SETTLED:
                 break
-        measured = np.empty(len(index))
-        sky.observe(points, index, observables.rows, sun, measured)
-        shortfalls, times = found[:, crossings.SHORTFALL], found[:, crossings.TIME]
-        return Prediction(measured, (shortfalls / _REACH)[index], (times * self.galaxy.gyr)[index])
+        return _Crossed(values.copy(), observables, found, points)
 
 
 def _where_known(flow: Flow, state: Array) -> Callable[[Array], Array]:

@@ -129,6 +129,11 @@ class Parameters:
         on_sky = 0 if self._on_sky is None else np.isfinite(self._on_sky).sum()
         return len(self.constrained) + int(min(on_sky, 1 + self._slides))
 
+    @property
+    def moving_in_potential(self) -> list[int]:
+        own = self.of_potential
+        return [index for index in self.moving.tolist() if own.start <= index < own.stop]
+
     def of_orbit(self, with_potential: bool) -> Self:
         """The same, with what only a spray could tell kept still."""
         still = copy.copy(self)

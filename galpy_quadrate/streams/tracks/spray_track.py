@@ -65,13 +65,14 @@ class SprayTrack:
         self._seed = particle_count(settings["seed"], "the seed", least=0)
         self._draws = self._spray.even_draws(self._count, self._seed)
         self._width = _bin_width(data, settings["bin_width"])
-        moves = bool(galaxy.at(start[parameters.of_potential])[0].bodies)
-        self.chaotic = moves or self._spray.progpot is not None
+        self.chaotic = galaxy.has_satellites or self._spray.progpot is not None
         if self.chaotic:
             self.step = _WIDE_STEP
         # A passing body turns a stream away from its orbit, and an orbit that was fitted to such a
         # stream would make up for that with absurd masses.
-        self._orbit = OrbitTrack(parameters.of_orbit(with_potential=not moves), galaxy)
+        self._orbit = OrbitTrack(
+            parameters.of_orbit(with_potential=not galaxy.has_satellites), galaxy
+        )
         flow, _, state = self._orbit.launch(start)
         self._spray.check(self._spray.progenitor(flow, galaxy.method, state), self._solar_masses)
 
@@ -103,6 +104,10 @@ class SprayTrack:
         missing = (1 - full) ** 3 * (1 + 3 * full + 6 * full**2)
         offsets = _continued(offsets, missing, observables, np.radians(self._width))
         return Prediction(orbit[0] + offsets, missing * (_UNREACHED + shortfalls[0]), times[0])
+
+    def near(self, values: Array, observables: sky.Observables) -> Self:
+        """The exact slopes of a spray would be those of its ripples."""
+        return self
 
     def particles(self, values: Array) -> Array:
         return self._shed(values)[0]
