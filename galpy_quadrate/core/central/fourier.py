@@ -1,5 +1,8 @@
 """Ordinary bound orbits: the midpoint rule in the anomaly, and the cosine series of its samples.
 
+The anomaly is that of equation 2 in docs/method.md. The sums are equation 3, and the series is
+equation 4.
+
 Orbits are queued by the number of nodes that they need, and sampled eight at a time. One that
 turns out to need more moves to the next queue. The figures beside the constants are those of
 `python benchmarks/tuning.py`.

@@ -1,4 +1,7 @@
-"""Places on an orbit from its Fourier series: a generalised Kepler equation, eight at a time."""
+"""Places on an orbit from its Fourier series: a generalised Kepler equation, eight at a time.
+
+That is equation 4 of docs/method.md, and equation 2 then gives the radius.
+"""
 
 import math
 

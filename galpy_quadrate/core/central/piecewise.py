@@ -2,6 +2,8 @@
 
 This serves what a short Fourier series cannot: unbound, radial and very eccentric orbits, and
 forces with kinks. Each piece is accurate relative to the time already elapsed since pericentre.
+The integrals are those of equation 3 in docs/method.md.
+
 The figures beside the constants are those of `python benchmarks/tuning.py`.
 """
 

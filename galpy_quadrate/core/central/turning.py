@@ -1,4 +1,7 @@
-"""From a radius and two speeds to the turning points, eight orbits at a time."""
+"""From a radius and two speeds to the turning points, eight orbits at a time.
+
+They are the roots of v_r^2, which is equation 1 of docs/method.md.
+"""
 
 import math
 from typing import NamedTuple

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..field.acceleration import Field, FieldArrays, centre_at
 from ..jit import Array, helper, inlined
+from ..roots import root_finder
 from ..vector.lanes import WIDTH, Lanes, Mask, first, gather, spread, sqrt, where, with_sign
 from ..vector.records import Rows
 from .coordinates import cartesian
@@ -176,24 +177,22 @@ def _solve(
 ) -> Lanes:
     """The fraction at which the event falls, by Newton's method within a bracket."""
     expand(step)
-    h, s, low, high = step.length, before / (before - after), spread(0.0), spread(1.0)
-    for _ in range(40):
-        if kind == AT_PLANE:
-            value, slope, _bend = coordinate_at(step, 2, s)
-        elif kind == AT_TOP:
-            _z, value, slope = coordinate_at(step, 2, s)
-        else:
-            value, slope = _separation_rate(field, step, kind - ABOUT_SPHERE, s)
-        # Derivatives in the fraction have the sign of those in time only when time runs forwards.
-        early = (value if kind == AT_PLANE else value * h) * before > 0.0
-        low, high, change = where(early, s, low), where(early, high, s), value / slope
-        settled = abs(change) < 1e-5
-        usable = settled | ((s - change > low) & (s - change < high))
-        s = where(active, where(usable, s - change, 0.5 * (low + high)), s)
-        active = active & ~settled
-        if first(active) == WIDTH:
-            break
-    return s
+    # Derivatives in the fraction have the sign of those in time only when time runs forwards.
+    sense = -before if kind == AT_PLANE else -before * step.length
+    guess, sought = before / (before - after), (field, step, kind, active, sense)
+    return _newton(sought, guess, spread(0.0), spread(1.0), 1e-5)
+
+
+@root_finder
+def _newton(s: Lanes, sought: tuple[FieldArrays, Step, int, Mask, Lanes]) -> tuple[Lanes, Lanes]:
+    field, step, kind, active, sense = sought
+    if kind == AT_PLANE:
+        value, slope, _bend = coordinate_at(step, 2, s)
+    elif kind == AT_TOP:
+        _z, value, slope = coordinate_at(step, 2, s)
+    else:
+        value, slope = _separation_rate(field, step, kind - ABOUT_SPHERE, s)
+    return value * sense, where(active, value / slope, 0.0)
 
 
 @inlined

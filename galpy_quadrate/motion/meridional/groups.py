@@ -143,15 +143,14 @@ class Group(ABC):
 
     def _finished(self, names: tuple[str, ...], values: Array) -> Array:
         """Elements of orbits from phi = 0, made to agree with the stars that were given."""
-        R, z = self._stars.given[:, 0], self._stars.given[:, 3]
         for name, row in zip(names, values, strict=True):
             if name == "wp":
                 row += self._stars.phi
             # The star itself is on its orbit, whatever the method's error.
-            elif name == "rperi":
-                np.minimum(row, np.sqrt(R * R + z * z), out=row)
-            elif name in ("rap", "zmax"):
-                np.maximum(row, np.sqrt(R * R + z * z) if name == "rap" else np.abs(z), out=row)
+            elif name in ("rperi", "rap", "zmax"):
+                R, z = self._stars.given[:, 0], self._stars.given[:, 3]
+                here = np.abs(z) if name == "zmax" else np.sqrt(R * R + z * z)
+                (np.minimum if name == "rperi" else np.maximum)(row, here, out=row)
         return values
 
 
