@@ -182,7 +182,12 @@ class _Bound(Group):
 class _Unbound(Group):
     @lazy
     def _pericentres(self) -> Array:
-        return self._paths().pericentres()
+        found, start = self._paths().pericentres(), self._stars.start
+        # A star that bounces about a sheet too often to be stepped is as good as in the plane.
+        if (lost := np.isnan(found) & is_on_sheet(self._table, start)).any():
+            level = ConvergedMotion(self._potential.profile, start[lost] * [1, 1, 1, 0, 0, 0])
+            found[lost] = level.apsides()[0]
+        return found
 
     def _element(self, name: str) -> Any:
         if name in ("rperi", "rap", "zmax"):

@@ -29,6 +29,7 @@ _BESIDE_SHEET = 1e-8
 # Stepping does better on slower oscillations, and on faster ones it covers too few radial periods.
 _FAST, _USABLE = 20.0, 0.1
 _HIGHEST = 0.01  # No orbit that rises above this |z| / R is tried.
+_MOST_EXTRA = 2e-3  # This is the most that vT^2 is changed by, as a share of itself.
 _SAMPLES = 64  # These are spread evenly over one radial period.
 
 
@@ -60,14 +61,17 @@ class SkimmingOrbits:
         side = np.where(z == 0, np.sign(vz), np.sign(z))
         self._phase = np.pi * ((1 - side * vz / speed) / 2 + (side < 0))
         # The vertical energy goes as K^(2/3), and its slope adds this to vT^2.
-        self._extra = -(speed * speed / 3) * np.log(outside / inside) / 2e-4
+        extra = -(speed * speed / 3) * np.log(outside / inside) / 2e-4
+        # On a nearly radial orbit that would move the pericentre, and the pull matters little.
+        self._extra = np.where(np.abs(extra) < _MOST_EXTRA * vT * vT, extra, 0.0)
         level = states * [1, 1, 1, 0, 0, 0]
         level[:, 2] = np.copysign(np.sqrt(vT * vT + self._extra), vT)
-        self.radial, self._spin = ConvergedMotion(profile, level), vT / level[:, 2]
+        self.radial = ConvergedMotion(profile, level)
+        self._spin = np.where(vT == 0, 1.0, vT / level[:, 2])
 
     def _bounce(self, R: Array) -> tuple[Array, Array]:
         """v and K, at a row of radii for each orbit."""
-        pull = _pull(self._table, R)
+        pull = _pull(self._table, np.maximum(R, 1e-6 * self._states[:, :1]))
         return np.cbrt(1.5 * np.pi * pull * self._jz[:, None]), pull
 
     @lazy

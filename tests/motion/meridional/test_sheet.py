@@ -47,3 +47,10 @@ def test_the_lowest_orbits_have_the_radial_motion_of_the_plane(vz):
     assert q.time_to_radius(1.05) == pytest.approx(level.time_to_radius(1.05), rel=1e-6)
     assert q.error() < 1e-4
     assert q.jz() == pytest.approx(2 * vz**3 / (3 * np.pi * 0.5), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("vR", "vT"), [(0.3, 0.0), (0.3, 1e-3), (3.0, 1.0)])
+def test_radial_and_unbound_orbits_turn_where_those_in_the_plane_do(vR, vT):
+    q, level = (QuadratedOrbit(Orbit([1, vR, vT, 0, vz, 0]), KUZMIN) for vz in (1e-4, 0.0))
+    assert_allclose([q.rperi(), q.rap()], [level.rperi(), level.rap()], rtol=1e-6)
+    assert q.error() < 1e-2
