@@ -15,6 +15,7 @@ from ...core.blocks import run_blocks
 from ...core.field.table import MeridionalTable
 from ...core.meridional import passages as at
 from ...core.meridional.curve_fit import MOST_HARMONICS
+from ...core.meridional.formula import SHELL_SHARE
 from ...core.meridional.passages import Passages
 from .curve import Curve
 from .elements import Fitted, fitted_elements, mean_elements
@@ -39,6 +40,7 @@ CORNER_WEIGHT = 0.4
 # hug a curve, whose actions are better than the means of equation 15.
 _WORST_REGULAR, _NEARLY_REGULAR = 2e-2, 0.15
 _LEAST_FOR_EXTREMES = 96
+_BOTH_WAYS = 2  # The inverse errs as much again.
 # A step's tolerance, against the goal. The steps then err by a hundredth of the goal or less in
 # nine orbits of ten.
 _STEP_SHARE = 1.5e-3
@@ -148,13 +150,24 @@ def _measure(
             ripe = done & (narrow | (count >= _LEAST_FOR_EXTREMES))
             regular = ripe & (found[_KIND] == Kind.REGULAR)
             *extremes, error = section.extremes(regular)
-            final = np.fmax(out[_ERROR : _KIND + 1, todo], found[_ERROR : _KIND + 1])
-            out[_EXTREMES:, todo] = *extremes, np.fmax(final[0], error), final[1]
+            kind = np.fmax(out[_KIND, todo], found[_KIND])
+            # The longer run also shows how good the settled elements are.
+            known = found[_ERROR] + _BOTH_WAYS * _difference(out[:_ERROR, todo], found[:_ERROR])
+            known = np.where(kind == Kind.IRREGULAR, _ERRORS[Kind.IRREGULAR], known)
+            out[_EXTREMES:, todo] = *extremes, np.fmax(known, error), kind
             done = narrow | (regular & (error <= goal))
         if not len(todo := todo[~done]):
             break
         section.keep(~done)
     return np.array(_with_means(table, states, Measured(*out))), widths
+
+
+def _difference(first: Array, second: Array) -> Array:
+    """The greatest between two sets of elements: relative, or for the angles in radians."""
+    jr, jz, Or, Op, Oz = np.abs(second[:5])
+    scales = np.array([jr + SHELL_SHARE * jz, jz, Or, np.maximum(Op, 1e-3 * Oz), Oz])
+    turns = np.abs(np.angle(np.exp(1j * (first[5:] - second[5:]))))
+    return np.vstack([np.abs(first[:5] - second[:5]) / scales, turns]).max(axis=0)
 
 
 def _with_means(table: MeridionalTable, states: Array, measured: Measured) -> Measured:
