@@ -22,7 +22,7 @@ from harness import NFW, duration, oracles, print_machine, print_table
 from populations import stars
 
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate
-from galpy_quadrate.numerics.differences import central_differences
+from galpy_quadrate.numerics.differences import finite_differences
 
 COUNT, TIME = 150, 2.8
 CASES = {
@@ -39,7 +39,7 @@ def carried(states, pot):
         track = oracles.integrate(points.reshape(-1, 6), [0, TIME], pot, 1e-14)
         return track[:, 1].reshape(points.shape)
 
-    return central_differences(later, states, 1e-5, 4, angles=[5])
+    return finite_differences(later, states, 1e-5, 4, angles=[5])
 
 
 def misses(first, last):

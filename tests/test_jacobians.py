@@ -10,7 +10,7 @@ from oracles import ISO, NFW, integrate, random_states, separation
 from populations import stars
 
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate, actionAngleQuadrateInverse
-from galpy_quadrate.numerics.differences import central_differences
+from galpy_quadrate.numerics.differences import finite_differences
 
 MW = gp.MWPotential2014
 HALO = gp.LogarithmicHaloPotential(normalize=1.0, q=0.9)
@@ -24,7 +24,7 @@ def differenced(finder, states, step, **options):
         found = finder.actionsFreqsAngles(*points.reshape(-1, 6).T.copy(), **options)
         return np.transpose(found).reshape(*points.shape[:-1], 9)
 
-    return central_differences(values, states, step, 4, [6, 7, 8])[1]
+    return finite_differences(values, states, step, 4, [6, 7, 8])[1]
 
 
 def misses(found, expected):
@@ -68,7 +68,7 @@ def test_along_galpys_orbits_only_the_angles_shear(pot):
     def later(points):
         return integrate(points.reshape(-1, 6), [0, time], pot, 1e-13)[:, 1].reshape(points.shape)
 
-    ends, flow = central_differences(later, states, 1e-5, angles=[5])
+    ends, flow = finite_differences(later, states, 1e-5, angles=[5])
     finder = actionAngleQuadrate(pot=pot, tolerance=1e-4)
     first, error = finder.jacobian(*states.T, with_error=True)
     hessian = actionAngleQuadrateInverse(pot=pot, tolerance=1e-4).hessianFreqs(*finder(*states.T))[
@@ -140,7 +140,7 @@ def test_the_inverses_jacobian_is_that_of_its_states(pot):
         return np.stack(inverse.xvFreqs(*np.moveaxis(points, -1, 0)), axis=-1)
 
     points = np.hstack([np.tile(actions, (3, 1)), angles.T])
-    expected, slopes = central_differences(values, points, 2e-3, angles=[5])
+    expected, slopes = finite_differences(values, points, 2e-3, angles=[5])
     assert separation(states, expected[:, :6]).max() < 1e-5
     assert misses(jacobian, slopes[:, :6]).max() < 1e-3
     assert misses(hessian, slopes[0, 6:, :3]) < 1e-3

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..core.blocks import run_blocks
 from ..core.jit import Array
-from ..numerics.differences import central_differences
+from ..numerics.differences import finite_differences
 from .base import Method, wrapped
 
 __all__ = [
@@ -170,7 +170,7 @@ def _slopes(scheme: Scheme, states: Array) -> tuple[Array, Array]:
 
     def differences(solve: Solver, at: Array, step: float = scheme.step) -> tuple[Array, Array]:
         function = partial(_regular, solve, _sense(states[:, 0] * states[:, 2]))
-        return central_differences(function, at, step * scales, scheme.order, [1])
+        return finite_differences(function, at, step * scales, scheme.order, [1])
 
     if not scheme.span:
         return differences(scheme.solve, points)

@@ -5,6 +5,7 @@ finds that point, and the formula or the section gives the others from it.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
 from ...core.meridional.formula import ANGLES
 from ...core.meridional.orbits import Formula
+from ...numerics.differences import finite_differences
 from ..base import Tori, Triple, wrapped
-from ..converged.orbits import ConvergedMotion
-from ..converged.tori import ConvergedTori
+from ..central.motion import ConvergedMotion
+from ..central.tori import ConvergedTori
 from .bound import goal_for, states_on_tori
 from .motion import MeridionalMotion
 from .paths import Paths
@@ -148,8 +150,10 @@ class MeridionalTori(Tori):
         def task(some: slice, _: slice) -> None:
             at = rows[some]
             stepped, regular = self._from_section(at, angles[at])
-            # As in the forward map, an irregular orbit keeps the formula's angles.
-            chosen = todo[at] & (regular[:, None] | np.isnan(errors[at]))
+            # As in the forward map, an irregular orbit keeps the formula's angles, unless the
+            # formula's state would have quite other actions.
+            rough = ~(errors[at] < _NEAR_ENOUGH) & np.isfinite(stepped[..., 0])
+            chosen = todo[at] & (regular[:, None] | rough)
             states[at] = np.where(chosen[..., None], stepped, states[at])
 
         run_blocks(len(rows), 1, task, _TORI_AT_ONCE)
@@ -171,8 +175,10 @@ class MeridionalTori(Tori):
             return moved, Formula(self._table, np.where(R[:, None] > 0, moved, np.nan), ANGLES)
 
         def misses(some: Any, trials: Array) -> Array:
-            formula = solved(some, trials)[1]
+            each = np.broadcast_to(some, trials.shape[:-1]).ravel()
+            formula = solved(each, trials.reshape(-1, 4))[1]
             found = _regular(*(formula[name] for name in ("jr", "jz", "wr", "wz")))
+            found = found.reshape(trials.shape)
             return (found - wanted[some]) / scales[some]
 
         tilt = np.sqrt(jz / momentum)
@@ -232,10 +238,11 @@ def _newton(
 ) -> tuple[Array, Array]:
     """The best of Newton's iterates for each row, and the size of its miss.
 
-    `misses(rows, unknowns)` may be noisy, or NaN, so a step that does not help is halved.
+    `misses(rows, unknowns)` takes several sets of unknowns along a leading axis. It may be noisy,
+    or NaN, so a step that does not help is halved.
     """
-    best, size, (count, unknowns) = start.copy(), np.full(len(start), np.inf), start.shape
-    step, todo = np.zeros(start.shape), np.arange(count)
+    best, size = start.copy(), np.full(len(start), np.inf)
+    step, todo = np.zeros(start.shape), np.arange(len(start))
     for _ in range(most):
         if not len(todo):
             break
@@ -246,10 +253,8 @@ def _newton(
         best[todo[better]], size[todo[better]] = trial[better], new_size[better]
         step[todo] /= 2
         if len(again := todo[better & (new_size > goal)]):
-            nudged = best[again, None] + steps[again, None] * np.eye(unknowns)
-            changed = misses(np.repeat(again, unknowns), nudged.reshape(-1, unknowns))
-            miss = miss[better & (new_size > goal)]
-            slopes = np.nan_to_num(changed.reshape(nudged.shape) - miss[:, None]).swapaxes(1, 2)
+            slopes = finite_differences(partial(misses, again), best[again], steps[again], 1)[1]
+            slopes, miss = np.nan_to_num(slopes) * steps[again, None], miss[better & (new_size > goal)]
             change = -(np.linalg.pinv(slopes) @ miss[..., None])[..., 0] * steps[again]
             step[again] = change / np.maximum(np.abs(change).max(axis=1, keepdims=True) / 0.7, 1)
         todo = todo[(size[todo] > goal) & np.isfinite(size[todo])]

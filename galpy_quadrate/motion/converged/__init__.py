@@ -1,1 +1,0 @@
-"""The former name of `central`, until the flattened inverse imports that."""

@@ -1,3 +1,0 @@
-from ..central.motion import ConvergedMotion
-
-__all__ = ["ConvergedMotion"]

@@ -1,3 +1,0 @@
-from ..central.tori import ConvergedTori
-
-__all__ = ["ConvergedTori"]
