@@ -254,7 +254,10 @@ def _newton(
         step[todo] /= 2
         if len(again := todo[better & (new_size > goal)]):
             slopes = finite_differences(partial(misses, again), best[again], steps[again], 1)[1]
-            slopes, miss = np.nan_to_num(slopes) * steps[again, None], miss[better & (new_size > goal)]
+            slopes, miss = (
+                np.nan_to_num(slopes) * steps[again, None],
+                miss[better & (new_size > goal)],
+            )
             change = -(np.linalg.pinv(slopes) @ miss[..., None])[..., 0] * steps[again]
             step[again] = change / np.maximum(np.abs(change).max(axis=1, keepdims=True) / 0.7, 1)
         todo = todo[(size[todo] > goal) & np.isfinite(size[todo])]

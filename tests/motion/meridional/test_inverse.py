@@ -60,3 +60,23 @@ def test_an_inner_long_axis_tube_is_regular_but_does_not_pass_as_accurate():
     np.testing.assert_allclose(found[:6], found[:6, :1] + 0 * times, rtol=2e-3)
     np.testing.assert_allclose(np.cos(found[6] - found[6, 0] - found[3] * times), 1, atol=1e-4)
     assert 0.5 < finder.error(*state) < 1
+
+
+def test_a_nearly_polar_orbit_in_a_prolate_halo_comes_back():
+    pot, state = (
+        gp.LogarithmicHaloPotential(normalize=1, q=1.3),
+        [1.68, -0.29, -0.01, 0.47, -0.63, 0],
+    )
+    found = actionAngleQuadrate(pot=pot).actionsFreqsAngles(*state)
+    back = actionAngleQuadrateInverse(pot=pot)(*found[:3], *found[6:])
+    assert separation(np.ravel(back), state) < 0.02
+
+
+def test_mean_actions_give_an_orbit_with_about_those_actions():
+    pot, states = gp.LogarithmicHaloPotential(normalize=1, q=0.8), stars("halo", 100, 9)
+    finder = actionAngleQuadrate(pot=pot)
+    found = np.array(finder.actionsFreqsAngles(*states[finder.error(*states.T) >= 1].T))
+    again = np.array(finder(*actionAngleQuadrateInverse(pot=pot)(*found[:3], *found[6:])))
+    misses = np.abs(again - found[:3]).max(axis=0) / (found[0] + found[2])
+    assert len(misses) >= 10
+    assert np.percentile(misses, 80) < 0.06
