@@ -28,8 +28,7 @@ def trial(seed, particles):
     factors = {"halo": rng.uniform(0.7, 1.3), "lmc": 2 ** rng.uniform(-1, 1)}
     params = {name: truth[name] * factors[name] for name in truth}
     guess = point([*ORPHAN[:2], *(ORPHAN[2:] * rng.uniform(0.9, 1.1, 4))])
-    spray = {"progenitor_mass": MASS, "tdisrupt": GYR, "bin_width": 10}
-    spray |= {"particles": particles, "seed": seed}
+    spray = {"progenitor_mass": MASS, "tdisrupt": GYR, "particles": particles, "seed": seed}
     started = time.process_time()
     fit = StreamModel(data, guess, magellanic, params, spray=spray).fit()
     return truth | {"distance": ORPHAN[2]}, fit, time.process_time() - started

@@ -1,7 +1,7 @@
 """Mock streams from galpy's integrator and sky accessors, which share nothing with the model."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from astropy import units as u
@@ -120,13 +120,13 @@ def measured_track(stars, rng):
     frame = StreamFrame.through(stars["ra"], stars["dec"])
     cuts = {"lon": frame.from_icrs(*ORPHAN[:2])[0] + np.array([-80, 80])}
     options = {"width": 10, "cuts": cuts, "uncertainty": "median", "min_points": 5}
-    medians = StreamData.from_points(stars, frame, **options)
-    table = {"lon": medians["lat"]["lon"].value}
+    data = StreamData.from_points(stars, frame, **options)
     for name, error in (ERRORS | {"distance": 1.0}).items():
-        found = medians[name]
-        table[name] = found["value"].value + error * rng.standard_normal(len(found))
-        table[f"{name}_err"] = np.hypot(found["error"].value, error)
-    return StreamData(table, frame)
+        series = data.series[name]
+        value = series.value + error * rng.standard_normal(len(series.value))
+        data.series[name] = replace(series, value=value, error=np.hypot(series.error, error))
+    data.series = {name: data.series[name] for name in ERRORS}
+    return data
 
 
 @dataclass

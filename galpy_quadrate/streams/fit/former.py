@@ -13,7 +13,8 @@ def arguments_in(state: dict[str, Any]) -> dict[str, Any]:
     if "arguments" in state:
         return state.pop("arguments")
     likelihood = state.pop("_likelihood")
-    old, options = likelihood.parameters, {"spray": None, "sun": "fixed", "method": "converged"}
+    old = likelihood.parameters
+    options: dict[str, Any] = {"spray": None, "sun": "fixed", "method": "converged"}
     starts = dict(zip(old.names, old.start, strict=True))
     if hasattr(likelihood, "tracer"):  # version 0.1.0
         family, orbit = likelihood.tracer.family, likelihood.tracer.observer.orbit(old.seen)

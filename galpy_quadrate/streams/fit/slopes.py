@@ -64,7 +64,7 @@ def _changes(
     for order, way in [(2, 1.0)] * central + [(1, 1.0), (1, -1.0)]:
         if missing.any():
             changes[:, missing] = along(steps[:, missing], order, way)
-            missing = ~np.isfinite(changes).any(axis=0)
+            missing[:] = ~np.isfinite(changes).any(axis=0)
     return changes
 
 

@@ -8,6 +8,7 @@ it slips out of reach.
 import math
 
 from ...core.jit import Array, helper, kernel
+from ...core.roots import scalar_root_finder
 from .sky import POSITION
 
 # The columns of `found`, which has a row for each longitude.
@@ -16,6 +17,8 @@ FOUND_COLUMNS = 7
 
 _LONGEST_STEP = 0.4  # of the distance from the Galactic centre, or from the frame's axis
 _NEW_STEPS = 12
+_SETTLED = 1e-7  # Newton's next change would be its square.
+_BELOW_ONE = 1 - 1e-15  # A fraction of 1 stands for no turn.
 
 
 @helper
@@ -39,36 +42,34 @@ def _pace(points: Array, j: int, sun: Array) -> float:
     return math.sqrt(v2 / min(r2, x * x + y * y))
 
 
+@scalar_root_finder
+def _at_turn(s: float, arguments: tuple[Array, int, int, float, float]) -> tuple[float, float]:
+    """The rate of the longitude, against its sense at the start."""
+    points, j, k, dt, spin = arguments
+    x, vx, ax = _cubic(points, j, k, dt, 0, s)
+    y, vy, ay = _cubic(points, j, k, dt, 1, s)
+    rate = x * vy - y * vx
+    return -rate * spin, rate / ((x * ay - y * ax) * dt)
+
+
 @helper
 def _turn(points: Array, j: int, k: int, dt: float, spin: float) -> float:
     """The fraction of the step at which the longitude turns back, or 1."""
     if (points[k, 0] * points[k, 4] - points[k, 1] * points[k, 3]) * spin >= 0:
         return 1.0
-    low, high = 0.0, 1.0
-    for _ in range(48):
-        s = (low + high) / 2
-        x, vx, _ax = _cubic(points, j, k, dt, 0, s)
-        y, vy, _ay = _cubic(points, j, k, dt, 1, s)
-        low, high = (s, high) if (x * vy - y * vx) * spin > 0 else (low, s)
-    return low
+    return min(_at_turn((points, j, k, dt, spin), 0.5, 0.0, 1.0, _SETTLED), _BELOW_ONE)
 
 
-@helper
-def _root(
-    points: Array, j: int, k: int, dt: float, lon: float, way: int, s: float, high: float
-) -> float:
-    """The fraction of the step at which the longitude is `lon`, by Newton's method from `s`."""
-    cos, sin, low = math.cos(lon), math.sin(lon), 0.0
-    for _ in range(50):
-        x, vx, _ax = _cubic(points, j, k, dt, 0, s)
-        y, vy, _ay = _cubic(points, j, k, dt, 1, s)
-        ahead = y * cos - x * sin
-        step = ahead / ((vy * cos - vx * sin) * dt)
-        if abs(step) < 1e-7:
-            return s - step
-        low, high = (low, s) if ahead * way > 0 else (s, high)
-        s = s - step if low < s - step < high else (low + high) / 2
-    return s
+@scalar_root_finder
+def _at_longitude(
+    s: float, arguments: tuple[Array, int, int, float, float, float, int]
+) -> tuple[float, float]:
+    """How far the orbit has gone past the longitude that has this cosine and sine."""
+    points, j, k, dt, cos, sin, way = arguments
+    x, vx, _ax = _cubic(points, j, k, dt, 0, s)
+    y, vy, _ay = _cubic(points, j, k, dt, 1, s)
+    ahead = y * cos - x * sin
+    return ahead * way, ahead / ((vy * cos - vx * sin) * dt)
 
 
 @kernel
@@ -122,7 +123,8 @@ def locate(
             gain = math.atan2(x0 * y - y0 * x, x0 * x + y0 * y)
             time = times[j] + end * dt
             while 0 <= i < len(lons) and (lon + gain - lons[i]) * way > 0:
-                s = _root(points, j, k, dt, lons[i], way, end * (lons[i] - lon) / gain, end)
+                crossing = points, j, k, dt, math.cos(lons[i]), math.sin(lons[i]), way
+                s = _at_longitude(crossing, end * (lons[i] - lon) / gain, 0.0, end, _SETTLED)
                 found[i, TIME], found[i, SHORTFALL] = times[j] + s * dt, 0.0
                 found[i, EARLIEST], found[i, LATEST] = min(times[j], time), max(times[j], time)
                 for axis in range(3):

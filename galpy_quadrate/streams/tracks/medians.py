@@ -7,6 +7,7 @@ of |r|, with s a fraction of the spread. Points and rows are as in `sky`.
 import math
 
 from ...core.jit import Array, helper, kernel
+from ...core.roots import scalar_root_finder
 from .sky import measure
 
 # The columns of `windows`: its middle and half its width in radians, and when the orbit is there.
@@ -16,7 +17,7 @@ COUNT, LONGITUDE, VALUE = range(3)
 SCRATCH_ROWS = 5
 _LON, _FORWARD, _MEMBER, _WEIGHT, _SAMPLE = range(SCRATCH_ROWS)
 
-_EDGE = 0.5  # how far a window's edge reaches either way, in half-widths
+_EDGE = 0.5  # how far a window's edge extends either way, in half-widths
 _SOFTENING = 0.25  # s, in standard deviations
 _BACKWARD = 0.3  # the cosine of the angle to falling longitude at which a particle counts nothing
 
@@ -26,6 +27,19 @@ def smooth_step(x: float) -> float:
     """From 0 at x <= 0 to 1 at x >= 1, with two continuous derivatives."""
     x = min(max(x, 0.0), 1.0)
     return x * x * x * (10 + x * (6 * x - 15))
+
+
+@scalar_root_finder
+def _balance(middle: float, arguments: tuple[Array, int, float]) -> tuple[float, float]:
+    """The slope of the softened loss, which is zero at the median."""
+    scratch, size, soft2 = arguments
+    pull = stiffness = 0.0
+    for k in range(size):
+        offset = scratch[_SAMPLE, k] - middle
+        inverse = 1 / math.sqrt(offset * offset + soft2)
+        pull += scratch[_WEIGHT, k] * offset * inverse
+        stiffness += scratch[_WEIGHT, k] * inverse * inverse * inverse
+    return -pull, -pull / (stiffness * soft2)
 
 
 @helper
@@ -42,19 +56,7 @@ def _median(scratch: Array, size: int) -> float:
     soft2 = _SOFTENING**2 * variance / total
     if not soft2 > 1e-200:
         return middle
-    for _ in range(60):  # Newton's method, kept within a bracket
-        pull = stiffness = 0.0
-        for k in range(size):
-            offset = scratch[_SAMPLE, k] - middle
-            inverse = 1 / math.sqrt(offset * offset + soft2)
-            pull += scratch[_WEIGHT, k] * offset * inverse
-            stiffness += scratch[_WEIGHT, k] * inverse * inverse * inverse
-        step = pull / (stiffness * soft2)
-        if step * step < 1e-10 * soft2:  # the next would be 1e-10 of s
-            return middle + step
-        low, high = (middle, high) if step > 0 else (low, middle)
-        middle = middle + step if low < middle + step < high else (low + high) / 2
-    return middle
+    return _balance((scratch, size, soft2), middle, low, high, 1e-5 * math.sqrt(soft2))
 
 
 @kernel

@@ -9,7 +9,7 @@ from streams.mocks import ORPHAN, Mock, magellanic, measured_track, orphan_stars
 from galpy_quadrate import StreamData, StreamModel
 from galpy_quadrate.streams import StreamFrame
 
-SPRAY = {"progenitor_mass": 3e7, "tdisrupt": 2.0, "particles": 400, "bin_width": 10}
+SPRAY = {"progenitor_mass": 3e7, "tdisrupt": 2.0, "particles": 400}
 PINNED = dict.fromkeys(("lat", "distance", "pmra", "pmdec", "halo"), 0)
 GUESS = (*ORPHAN[:5], 80.0)
 
