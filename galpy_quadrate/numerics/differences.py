@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core import Array
 
-__all__ = ["finite_differences"]
+__all__ = ["derivative", "finite_differences"]
 
 # By the order of the error: multiples n of the step, and the weights of f(x + n h) - f(x).
 _STENCILS = {
@@ -47,4 +47,13 @@ def finite_differences(
     return found[0], np.moveaxis(totals, 0, -1) / steps[..., None, :]
 
 
-central_differences = finite_differences
+def derivative(function: Callable[[Array], Array], step: Any) -> Array:
+    """The slope at 0, to sixth order, of a function that acts on each element of `step` alone."""
+
+    def batch(offsets: Array) -> Array:
+        found = [function(offset[..., 0][()]) for offset in offsets[1:]]
+        # A central difference gives the centre no weight, so a neighbour stands in for it.
+        return np.array([found[0], *found])[..., None]
+
+    steps = np.asarray(step, float)[..., None]
+    return finite_differences(batch, np.zeros(steps.shape), steps, 6)[1][..., 0, 0][()]

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import hyp2f1, roots_legendre
 
 from ..core import Array
-from ..numerics.calculus import derivative
+from ..numerics.differences import derivative
 from ..numerics.roots import solve
 from ..numerics.special import split_turns, x_minus_sin
 from .arguments import gamma_of, k_of

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from galpy_quadrate.numerics.differences import finite_differences
+from galpy_quadrate.numerics.differences import derivative, finite_differences
 
 
 def polar(points):
@@ -34,3 +34,10 @@ def test_an_angle_may_wrap_and_a_bad_point_spoils_no_other():
     slopes = finite_differences(polar, points, 1e-3, 4, angles=[1])[1]
     np.testing.assert_allclose(slopes[0], polar_slopes(points[0]), atol=1e-10)
     assert np.isnan(slopes[1]).all()
+
+
+@pytest.mark.parametrize("step", [1e-2, np.full(3, 1e-2), np.full((2, 1), -1e-2)])
+def test_a_derivative_takes_the_shape_of_its_function(step):
+    x = np.array([0.0, 1.0, 2.0])
+    slopes = derivative(lambda offset: np.sin(x + offset), step)
+    np.testing.assert_allclose(slopes, np.cos(x) + 0 * step, atol=1e-13, strict=True)

@@ -159,7 +159,7 @@ class Diagnosis:
         parameters, track, values = self._parameters, self._likelihood.track, self._values
         for index in parameters.moving_in_potential:
             start = parameters.start[index]
-            if start and not 0 < values[index] / start < _RAN_AWAY:
+            if start and not 0 <= values[index] / start < _RAN_AWAY:
                 self.warnings.append(
                     f"{parameters.names[index]} ran from {start:.3g} to {values[index]:.3g}, which "
                     "may only make up for a wrong model. Bound or constrain it."

@@ -30,7 +30,8 @@ def limits(track: Track, values: Array, distance: float = NEARBY) -> tuple[Array
             for _ in range(_HALVINGS):  # There is only a yes or a no, so no root finder can help.
                 middle = (taken + refused) / 2
                 taken, refused = (middle, refused) if is_taken(index, middle) else (taken, middle)
-            ends[side, index] = taken
+            # Zero is the commonest limit, and deserves to be exact.
+            ends[side, index] = 0.0 if taken * refused < 0 and is_taken(index, 0.0) else taken
         if ends[0, index] == ends[1, index]:  # It takes whole numbers only, say.
             ends[:, index] = parameters.lower[index], parameters.upper[index]
     return ends[0], ends[1]

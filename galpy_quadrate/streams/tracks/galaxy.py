@@ -13,6 +13,8 @@ from galpy.util import coords
 from galpy.util.conversion import time_in_Gyr
 
 from ..._galpy.observer import Observer
+from ..._galpy.potentials import as_potential, terms
+from ..._galpy.subclassing import amplitude
 from ...core.jit import Array
 from ...core.lazy import lazy
 from ...motion.flow import Flow, Precision
@@ -71,7 +73,10 @@ class Galaxy:
         self._flattened = not all(map(is_central, _nearby(potential, parameters)))
         self._lasting = not parameters.widths[parameters.of_potential].any()
         self._start = parameters.start[parameters.of_potential]
+        self._keeps_positive = False
         self.has_satellites = bool(self.at(self._start)[0].bodies)
+        # A satellite's pull can be traded against a negative halo, which galpy does not refuse.
+        self._keeps_positive = self.has_satellites and _is_positive(potential(self._start))
 
     @lazy
     def _family(self) -> Family:
@@ -86,7 +91,7 @@ class Galaxy:
         """The flow of one orbit for these parameters, and the Sun, laid out as in `sky`."""
         last, key = self._last, params.tobytes()
         if last is None or last[0] != key:  # most steps of a fit leave the potential as it is
-            pot, sun = self.potential(params), self._sun
+            pot, sun = self._force(params), self._sun
             flow = select_flow(pot, Precision.DIFFERENCES, self.method, family=self._family)
             if not self._sun_is_fixed:
                 sun = sun.copy()
@@ -94,11 +99,17 @@ class Galaxy:
             last = self._last = key, flow, sun
         return last[1:]
 
+    def _force(self, params: Array) -> Any:
+        pot = self.potential(params)
+        if self._keeps_positive and not _is_positive(pot):
+            raise ValueError("a part of the potential has a negative mass")
+        return pot
+
     def takes(self, params: Array) -> bool:
         """Whether the potential can be made with these parameters."""
         try:
             with np.errstate(all="ignore"):
-                self.potential(params)
+                self._force(params)
         except (ValueError, ArithmeticError):
             return False
         return True
@@ -109,6 +120,10 @@ class Galaxy:
         u, v, w = self.observer.solarmotion
         excess = _excess_speed(self.at(params)[0]) * self.observer.vo
         return replace(self.observer, solarmotion=(u, v + excess, w))
+
+
+def _is_positive(pot: Any) -> bool:
+    return all(factor * amplitude(term) >= 0 for factor, term in terms(as_potential(pot)))
 
 
 def _nearby(potential: PotentialFamily, parameters: Parameters) -> Iterator[Any]:

@@ -60,6 +60,12 @@ def test_a_mass_that_is_refused_acts_as_a_bound(stream):
     assert fit.chi2 == pytest.approx(bounded.fit(start=bounded.start).chi2, abs=0.01)
 
 
+def test_a_negative_halo_is_no_answer(stream):
+    model = StreamModel(stream, point(GUESS), magellanic, {"halo": 1.0, "lmc": 1.0}, {"lat": 0})
+    assert np.isfinite(model.log_probability([*ORPHAN[2:], 0.1, 1.0]))
+    assert model.log_probability([*ORPHAN[2:], -0.1, 1.0]) == -np.inf
+
+
 def test_the_variational_equations_lead_to_the_minimum_of_galpys_integrator():
     data, galaxy = orbit_data(magellanic(1.2, 1.3)), magellanic(1.2, 1.3)
     fit = StreamModel(data, point([*ORPHAN[:2], 20, -3.2, 2.5, 80]), galaxy).fit()
