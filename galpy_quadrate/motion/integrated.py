@@ -9,7 +9,6 @@ from .._galpy.fields import field_of
 from ..core import Array
 from ..core.blocks import allocate, run_blocks
 from ..core.field.acceleration import Field
-from ..core.field.tide import has_tide
 from ..core.integrate import events
 from ..core.integrate.coordinates import cylindrical, cylindrical_jacobians
 from ..core.integrate.integration import MOST_PERIODS, Integration, attempts_for
@@ -48,13 +47,27 @@ class IntegratedFlow(Flow):
 
     def jacobians(self, states: Array, times: Array, start: Array | float = 0.0) -> Array:
         """By the variational equations, unless the force jumps, as it does at a thin sheet."""
-        if has_tide(self._table):
-            jacobians = allocate(*times.shape, 6, 6)
-            self._follow(states, times, start, jacobians)
-            if has_tide(self._table):  # which learns of a sheet only where orbits go
-                return jacobians
+        starts, jacobians = start + np.zeros(len(states)), allocate(*times.shape, 6, 6)
+        jumps = self._table.jumps_within(self._farthest(states, times - starts[:, None]))
+        if not jumps.any():
+            self._follow(states, times, starts, jacobians)
+            return jacobians
         closely = IntegratedFlow(self.force, Precision.DIFFERENCES)
-        return by_differences(closely.follow, states, times, start)
+        jacobians[jumps] = by_differences(
+            closely.follow, states[jumps], times[jumps], starts[jumps]
+        )
+        if not jumps.all():
+            jacobians[~jumps] = self.jacobians(states[~jumps], times[~jumps], starts[~jumps])
+        return jacobians
+
+    def _farthest(self, states: Array, elapsed: Array) -> Array:
+        """A generous limit on each orbit's radius, from its energy or else from its speed."""
+        with np.errstate(all="ignore"):
+            longest = np.max(abs(elapsed), axis=1, initial=0.0, where=np.isfinite(elapsed))
+            speed = np.linalg.norm(states[:, [1, 2, 4]], axis=1)
+            circular = self._table.circular_orbits(self._table.energy(states))[0]
+            coasting = np.hypot(states[:, 0], states[:, 3]) + speed * longest
+            return 4 * np.fmin(circular, coasting)
 
     def _follow(
         self, states: Array, times: Array, start: Array | float, jacobians: Array | None

@@ -117,3 +117,14 @@ def test_orbits_of_fewer_dimensions_have_their_part_of_them(columns):
     state = STATES[0] * np.isin(range(6), columns)
     found = QuadratedOrbit(Orbit(state[columns]), HOST).jacobian(8.0)
     assert miss(found, by_dxdv(HOST, state, 0.0, 8.0)[np.ix_(columns, columns)]) < 1e-4
+
+
+def test_derivatives_do_not_depend_on_where_other_orbits_have_been():
+    # Millions of scale heights out, the table takes a disc for a sheet.
+    flow = flow_in(gp.MiyamotoNagaiPotential(normalize=1.0, a=0.5, b=0.0371))
+    states = np.array([[1.0, 0.1, 0.9, 0.1, 0.2, 0.0], [1e6, 0.0, 1e-3, 1e5, 0.0, 0.0]])
+    times = np.full((2, 1), 5.0)
+    alone = flow.jacobians(states[:1], times[:1])
+    np.testing.assert_array_equal(flow.jacobians(states, times)[:1], alone)
+    assert flow._table.has_sheet
+    np.testing.assert_array_equal(flow.jacobians(states[:1], times[:1]), alone)

@@ -17,6 +17,7 @@ from numpy.polynomial.chebyshev import chebpts1
 from ..central.profile import Profile
 from ..chebyshev import lobatto_nodes, to_powers, to_series
 from ..jit import Array
+from ..lazy import lazy
 from ..vector.lanes import WIDTH
 from . import accuracy
 from .lookup import (
@@ -98,6 +99,17 @@ class Component:
         self.is_spherical = forces is None
         with np.errstate(all="ignore"):
             self.rough_shells = self._find_rough_shells()
+
+    @lazy
+    def innermost_sheet(self) -> float:
+        """The least radius of a sheet, or of a disc too thin for the grid; inf if there is none."""
+        if self._forces is None:
+            return np.inf
+        r = np.exp(WHOLE_EDGES[1:])
+        z = np.outer([_BESIDE_PLANE, _MU[0]], r)
+        with np.errstate(all="ignore"):
+            beside, above = np.abs(self._forces(r + 0 * z, z)[1] / z)
+        return np.min(np.exp(WHOLE_EDGES[:-1]), where=beside > 2 * above, initial=np.inf)
 
     def _find_rough_shells(self) -> list[int]:
         edges = WHOLE_EDGES[: INNER_SHELLS + 1]

@@ -43,7 +43,8 @@ class MeridionalTable:
     cells : array
         What kernels read, as `lookup` describes it.
     has_sheet : bool
-        Whether the vertical force jumps at z = 0 in any band that has been filled.
+        Whether the vertical force jumps at z = 0 in any band that has been filled. It depends
+        on where orbits have been, so it may only save work; `jumps_within` does not.
     """
 
     def __init__(self, components: list[tuple[float, Component]]) -> None:
@@ -171,6 +172,12 @@ class MeridionalTable:
             for values in (edges[:-1][known], 0.5 * np.log(speed2[known]))
         )
         return radius, 2 * np.pi * radius / speed
+
+    def jumps_within(self, radius: Array) -> Any:
+        """Whether the force may jump, at a sheet or a divided shell, inside each radius."""
+        first = min(one.innermost_sheet if a else np.inf for a, one in self._components)
+        divided_shells = np.flatnonzero(np.diff(self._starts) > 1)
+        return radius >= np.exp(WHOLE_EDGES[divided_shells]).min(initial=first)
 
     @property
     def central_speed2(self) -> float:

@@ -7,20 +7,13 @@ from .lookup import (
     BEYOND_POLE,
     LAYERS_PER_UNIT,
     LEAST_R2,
-    SHELLS,
     THIN,
     allow_for_division,
     locate,
 )
 from .moving import moving_tide
-from .table import MeridionalTable
 
-__all__ = ["has_tide", "tide"]
-
-
-def has_tide(table: MeridionalTable) -> bool:
-    """False if the force may jump where orbits have been, which its gradient would not show."""
-    return not table.has_sheet and len(table.cells) == SHELLS
+__all__ = ["tide"]
 
 
 @helper
