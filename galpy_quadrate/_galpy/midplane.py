@@ -12,7 +12,7 @@ from galpy import potential
 from galpy.potential._repr_utils import _strip_physical_output_info
 
 from ..core.lazy import lazy
-from ..numerics.calculus import derivative
+from ..numerics.differences import derivative
 from .description import Description, examine
 from .evaluation import Part, quietly
 from .potentials import is_stock

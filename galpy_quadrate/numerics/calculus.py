@@ -1,4 +1,4 @@
-"""A mean and a derivative of functions that return a whole batch, which SciPy's cannot take."""
+"""The mean of a function that returns a whole batch, which SciPy's quadratures cannot take."""
 
 from collections.abc import Callable
 
@@ -41,10 +41,3 @@ def converged_mean(
         done |= (error < 1e-14) | ((error < 1e-9) & (stalls >= 2)) | ~np.isfinite(mean)
         previous, last_change, nodes = np.array([mean, cosine]), change, 2 * nodes + 2
     return best, error
-
-
-def derivative(function: Callable[[Array], Array], step: Array) -> Array:
-    """The slope at 0, by the sixth-order central difference."""
-    weights = {1: 45.0, 2: -9.0, 3: 1.0}
-    total = sum(w * (function(n * step) - function(-n * step)) for n, w in weights.items())
-    return total / (60 * step)

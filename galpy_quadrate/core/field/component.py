@@ -109,7 +109,8 @@ class Component:
         z = np.outer([_BESIDE_PLANE, _MU[0]], r)
         with np.errstate(all="ignore"):
             beside, above = np.abs(self._forces(r + 0 * z, z)[1] / z)
-        return np.min(np.exp(WHOLE_EDGES[:-1]), where=beside > 2 * above, initial=np.inf)
+        jumps = (beside > 2 * above) | ((beside == 0) & (above > 0))
+        return np.min(np.exp(WHOLE_EDGES[:-1]), where=jumps, initial=np.inf)
 
     def _find_rough_shells(self) -> list[int]:
         edges = WHOLE_EDGES[: INNER_SHELLS + 1]
@@ -153,14 +154,17 @@ class Component:
         outward, upward = self._forces(np.outer(r, _COSINE), np.outer(r, _MU))
         # These are the slopes dPhi/dt along each sphere, arranged as (shell, layer, t, u).
         slopes = r[:, None] * (outward * (_MU / _COSINE) - upward) * _MU_PER_LAYER
-        slopes = slopes[(WIDTH - 1) * np.arange(len(log_r))[:, None] + np.arange(WIDTH)]
+        nodes = (WIDTH - 1) * np.arange(len(log_r))[:, None] + np.arange(WIDTH)
+        slopes = slopes[nodes]
         beside_plane = slopes[..., -1] @ _FIT_U[0]
         slopes = slopes[..., :-1].reshape(-1, WIDTH, LAYERS, WIDTH - 1).transpose(0, 2, 3, 1)
         series = _FIT_T @ slopes @ _FIT_U.T
 
         at_plane = (_INTEGRAL[1] @ series[:, 0])[:, 0]
         sheet = np.abs(at_plane) > _LEAST_SHEET * np.abs(series[:, 0, 0, 0])
-        sheet &= np.abs(beside_plane - at_plane) < 0.5 * np.abs(at_plane)
+        # galpy's razor-thin exponential disc has no force at all very close to its plane.
+        switched_off = (upward[nodes, -1] == 0).any(axis=1)
+        sheet &= switched_off | (np.abs(beside_plane - at_plane) < 0.5 * np.abs(at_plane))
         series[~sheet, 0] = _THROUGH_ZERO @ slopes[~sheet, 0] @ _FIT_U.T
         cells = _INTEGRAL @ series @ _POWERS.T
         cells[~sheet, 0, 1] = 0.0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.jit import Array
 from ...core.lazy import lazy
-from ...numerics.calculus import derivative
+from ...numerics.differences import derivative
 from ...numerics.special import decay, split_turns
 from ...paper.action_time import action_of
 from ...paper.arguments import k_of

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from oracles import angle_between, bouncing
 
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate
+from galpy_quadrate._galpy.description import examine
 
 KUZMIN = gp.KuzminDiskPotential(normalize=1.0, a=0.5)
 
@@ -54,3 +55,10 @@ def test_radial_and_unbound_orbits_turn_where_those_in_the_plane_do(vR, vT):
     q, level = (QuadratedOrbit(Orbit([1, vR, vT, 0, vz, 0]), KUZMIN) for vz in (1e-4, 0.0))
     assert_allclose([q.rperi(), q.rap()], [level.rperi(), level.rap()], rtol=1e-6)
     assert q.error() < 1e-2
+
+
+def test_a_sheet_whose_force_galpy_switches_off_near_the_plane():
+    pot = gp.RazorThinExponentialDiskPotential(hr=0.4)
+    R, z = np.array([0.5, 0.7]), np.array([1e-4, 3e-4])
+    expected = [-pot.zforce(*place) for place in zip(R, z, strict=True)]
+    assert_allclose(examine(pot).table.field(R, z).vertical * z, expected, rtol=2e-2)
