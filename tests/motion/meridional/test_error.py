@@ -76,19 +76,20 @@ def random_stars(pot, count, rng):
     )
 
 
-def track_of(pot, state, times, tolerance):
+def track_of(pot, state, times):
     """By galpy's C code or by SciPy, to a tolerance that follows the size of the orbit."""
     R, _, vT, z, vz, _ = state
-    small = tolerance * min(R, vT) * min(1.0, 100 * np.hypot(z / R, vz / vT))
-    sheets = gp.KuzminDiskPotential | gp.RazorThinExponentialDiskPotential
-    if not pot.hasC or any(isinstance(part, sheets) for part in pot):
+    small = 1e-12 * min(R, vT) * min(1.0, 100 * np.hypot(z / R, vz / vT))
+    # The C code never gets across a sheet, nor through the NaN far out in an exponential disc.
+    stalls = gp.KuzminDiskPotential | gp.DoubleExponentialDiskPotential
+    if not pot.hasC or any(isinstance(part, stalls) for part in pot):
         return bouncing(lambda R, z: (pot.Rforce(R, z), pot.zforce(R, z)), state, times)
     orbit = Orbit(state)
-    orbit.integrate(times, pot, method="dop853_c", rtol=tolerance, atol=small, progressbar=False)
+    orbit.integrate(times, pot, method="dop853_c", rtol=1e-12, atol=small, progressbar=False)
     return orbit.getOrbit()
 
 
-def excesses(pot, state, periods, tolerance=1e-12):
+def excesses(pot, state, periods):
     """By how many times each check against an integration exceeds what error() allows."""
     q = QuadratedOrbit(Orbit(state), pot)
     error, rates = q.error(), np.array([q.Or(), q.Oz()])
@@ -98,7 +99,7 @@ def excesses(pot, state, periods, tolerance=1e-12):
     # A star that skims a sheet is followed for fewer periods, as each bounce costs many steps.
     span = 2 * np.pi * min(periods / rates[0], 10 * periods / rates[1])
     times = np.linspace(0, span, 200 * periods)
-    track = track_of(pot, state, times, tolerance)
+    track = track_of(pot, state, times)
     r = np.hypot(track[:, 0], track[:, 3])
     met = np.array([1 / r.min(), r.max(), np.abs(track[:, 3]).max()])
     beyond = met / [1 / q.rperi(), q.rap(), q.zmax()] - 1
@@ -136,7 +137,6 @@ if __name__ == "__main__":
     for name, make in (MAKERS | SLOW_MAKERS).items():
         pot = make()
         for state in random_stars(pot, 28 if name in MAKERS else 7, np.random.default_rng()):
-            # galpy's integrator stalls if it is asked for more than a noisy force can give.
-            found = excesses(pot, state, 100) if name in MAKERS else excesses(pot, state, 4, 1e-8)
+            found = excesses(pot, state, 100 if name in MAKERS else 4)
             if not all(excess < 5 for excess in found.values()):
                 print(name, state.tolist(), found)
