@@ -6,7 +6,6 @@ somewhat further than its own error is long.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Self
 
 import numpy as np
@@ -47,16 +46,17 @@ def _changes(
     central: bool = True,
 ) -> Array:
     """Over each column of `steps`; one-sided where a side is out of bounds or has no orbit."""
-    here = function(values)
+    here, known = function(values), dict[bytes, Array]()
 
-    @cache
-    def after(*step: float) -> Array:
-        moved = parameters.moved(values, indices, step)
-        return function(moved) if parameters.allows(moved) else np.full(len(here), np.nan)
+    def after(step: Array) -> Array:
+        if (key := step.tobytes()) not in known:
+            moved = parameters.moved(values, indices, step)
+            known[key] = function(moved) if parameters.allows(moved) else np.full(len(here), np.nan)
+        return known[key]
 
     def along(columns: Array, order: int, way: float) -> Array:
         def batch(multiples: Array) -> Array:
-            return np.array([here, *(after(*step) for step in multiples[1:] @ columns.T)])
+            return np.array([here, *map(after, multiples[1:] @ columns.T)])
 
         return finite_differences(batch, np.zeros(columns.shape[1]), way, order)[1]
 

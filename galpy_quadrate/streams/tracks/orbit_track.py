@@ -31,6 +31,7 @@ class _Crossed(NamedTuple):
     observables: sky.Observables
     found: Array  # as in `crossings`
     points: Array
+    sun: Array
 
 
 class OrbitTrack:
@@ -76,8 +77,7 @@ class OrbitTrack:
     @np.errstate(all="ignore")
     def predict(self, values: Array, observables: sky.Observables) -> Prediction:
         crossed = self._linearised and self._linearised(values)
-        _, _, found, points = self._last = crossed or self._cross(values, observables)
-        _, sun = self.galaxy.at(values[self.parameters.of_potential])
+        _, _, found, points, sun = self._last = crossed or self._cross(values, observables)
         index = observables.lon_index
         measured = np.empty(len(index))
         sky.observe(points, index, observables.rows, sun, measured)
@@ -92,9 +92,11 @@ class OrbitTrack:
 
         That saves nothing if the potential is fitted too, or if the flow only takes differences.
         """
+        if self.parameters.moving_in_potential:
+            return self
         flow, sun, state = self.launch(values)
         last, own = self._last, self.parameters.of_potential
-        if type(flow).jacobians is Flow.jacobians or self.parameters.moving_in_potential:
+        if type(flow).jacobians is Flow.jacobians:
             return self
         if last is None or last.observables is not observables or (last.values != values).any():
             last = self._cross(values, observables)
@@ -111,7 +113,7 @@ class OrbitTrack:
             change[5] = math.remainder(change[5], 2 * math.pi)
             points, found = origin + sky.points_of(states + slopes @ change, sun), last.found.copy()
             crossings.settle(points, sun, observables.lons, found)
-            return _Crossed(moved, observables, found, points)
+            return _Crossed(moved, observables, found, points, sun)
 
         near = copy.copy(self)
         near._linearised = linearised
@@ -131,7 +133,7 @@ class OrbitTrack:
             points = sky.points_of(orbit(found[:, crossings.TIME]), sun)
             if not crossings.settle(points, sun, lons, found) > _SETTLED:
                 break
-        return _Crossed(values.copy(), observables, found, points)
+        return _Crossed(values.copy(), observables, found, points, sun)
 
 
 def _where_known(flow: Flow, state: Array) -> Callable[[Array], Array]:
