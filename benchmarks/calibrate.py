@@ -18,10 +18,10 @@ from scipy.optimize import minimize
 
 from galpy_quadrate._galpy.description import examine
 from galpy_quadrate.core.meridional import coordinates, formula
+from galpy_quadrate.core.meridional.block import Formula
 from galpy_quadrate.core.meridional.layout import Torus
-from galpy_quadrate.core.meridional.orbits import Formula
 from galpy_quadrate.core.vector.records import read_field
-from galpy_quadrate.motion.meridional import elements, section
+from galpy_quadrate.motion.meridional import elements, section, stepped
 
 POTENTIALS = [
     gp.MWPotential2014,
@@ -43,11 +43,11 @@ class Sample:
         states = np.vstack([stars(kind, count, seed) for kind in ("thin", "thick")])
         states = np.vstack([states, stars("halo", 2 * count, seed)])
         self.bound = states[table.energy(states) < table.field(np.array([20.0])).potential]
-        truth = section.measure_fixed(table, self.bound, 1024)
+        truth = stepped.measure_fixed(table, self.bound, 1024)
         # Orbits in thin islands are among them, since a short run takes those for regular too.
         self.states = self.bound[regular := truth.error < 0.05]
         self.truth = {name: getattr(truth, name)[regular] for name in ELEMENTS}
-        long_run = section.measure_orbits(table, self.states, 1e-5, with_extremes=True)
+        long_run = stepped.measure_orbits(table, self.states, 1e-5, with_extremes=True)
         self.truth |= {name: getattr(long_run, name) for name in EXTREMES}
 
     def error(self, found, names):
@@ -118,8 +118,8 @@ def fit_weights(samples):
     terms, errors, drifts, corners, misses = [], [], [], [], []
     for sample in samples:
         run = section.Section(sample.table, sample.states, GOAL, with_extremes=True)
-        for count in section.PASSAGES[:3]:
-            run.judge(count)
+        for count in stepped.PASSAGES[:3]:
+            stepped.judge(run, count, GOAL)
             fitted = run.fitted()
             near = (fitted.error > GOAL / 30) & (fitted.error < 10 * GOAL)
             parts = (fitted.error - fitted.scatter)[near], fitted.scatter[near]
@@ -147,7 +147,7 @@ def fit_weights(samples):
 
 def choices(samples):
     """What the fit's penalty and the early verdict cost and gain, on stepped orbits."""
-    limits = section.IRREGULAR_SCATTER
+    limits = stepped.IRREGULAR_SCATTER
     trials = {"As in use": {}}
     trials |= {f"PENALTY = {p}": {"PENALTY": p} for p in ((1e-3, 8), (10, 8), (0.1, 6), (0.1, 10))}
     for factor in (0.3, 3):
@@ -162,18 +162,18 @@ def choices(samples):
             return found
 
         with (
-            mock.patch.dict(vars(section), changes),
+            mock.patch.dict(vars(stepped), changes),
             mock.patch.object(section.Passages, "next", counted),
         ):
             for sample in samples:
-                stepped = ~(Formula(sample.table, sample.states, 0)["error"] <= 2 * GOAL)
-                found = section.measure_orbits(sample.table, sample.states, GOAL)
-                errors.append(sample.error(found._asdict().get, ELEMENTS)[stepped])
-                mistaken.append(found.kind[stepped] == section.Kind.IRREGULAR)
+                beyond = ~(Formula(sample.table, sample.states, 0)["error"] <= 2 * GOAL)
+                found = stepped.measure_orbits(sample.table, sample.states, GOAL)
+                errors.append(sample.error(found._asdict().get, ELEMENTS)[beyond])
+                mistaken.append(found.kind[beyond] == stepped.Kind.IRREGULAR)
             passages.clear()
             for sample in samples:
-                stepped = ~(Formula(sample.table, sample.bound, 0)["error"] <= 2 * GOAL)
-                orbits += len(section.measure_orbits(sample.table, sample.bound[stepped], GOAL).jr)
+                beyond = ~(Formula(sample.table, sample.bound, 0)["error"] <= 2 * GOAL)
+                orbits += len(stepped.measure_orbits(sample.table, sample.bound[beyond], GOAL).jr)
         quantiles = " / ".join(
             f"{q:.0e}" for q in np.nanquantile(np.hstack(errors), [0.5, 0.9, 0.99])
         )

@@ -216,7 +216,7 @@ def _improve_focal_length(
         torus.delta2, active = where(active, delta2, torus.delta2), active & moving
         if first(active) == WIDTH:
             break
-    torus.offset = _OFFSET * larger(torus.delta2, 0.0)
+    torus.offset = clipped(_OFFSET * torus.delta2, 0.0, outer)
 
 
 @helper

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ..jit import Array, helper, inlined
+from ..roots import root_finder
 from ..vector.elementary import atan2, clipped, exp, log_parts, sincos
 from ..vector.lanes import (
     WIDTH,
@@ -274,25 +275,20 @@ def phase_of(well: Well, variable: Lanes, rate: Lanes) -> tuple[Lanes, Lanes, La
     )
 
 
+@root_finder
+def _solve_anomaly(anomaly: Lanes, arguments: tuple[Well, Lanes, Lanes]) -> tuple[Lanes, Lanes]:
+    well, angle, lead = arguments
+    weight, (sine, cosine) = well.frequency - lead * well.dt_dtau, sincos(anomaly)
+    tau, tau_rate = integrate(well.series, sine, cosine)
+    time, time_rate = integrate(well.series[NODES:], sine, cosine)
+    miss = (anomaly - angle) + weight * tau + lead * time
+    return miss, miss / (weight * tau_rate + lead * time_rate)
+
+
 @helper
 def anomaly_at(well: Well, angle: Lanes, lead: Lanes) -> Lanes:
     """The anomaly at which the uniform angle plus `lead` times t's periodic part is `angle`."""
-    anomaly, low, high, active = angle, angle - math.pi, angle + math.pi, angle == angle
-    weight = well.frequency - lead * well.dt_dtau
-    for _ in range(40):
-        sine, cosine = sincos(anomaly)
-        tau, tau_rate = integrate(well.series, sine, cosine)
-        time, time_rate = integrate(well.series[NODES:], sine, cosine)
-        miss = (anomaly - angle) + weight * tau + lead * time
-        change = miss / (weight * tau_rate + lead * time_rate)
-        low, high = where(miss < 0.0, anomaly, low), where(miss > 0.0, anomaly, high)
-        settled = abs(change) < 1e-6
-        usable = settled | ((anomaly - change > low) & (anomaly - change < high))
-        anomaly = where(active, where(usable, anomaly - change, 0.5 * (low + high)), anomaly)
-        active = active & ~settled
-        if first(active) == WIDTH:
-            break
-    return anomaly
+    return _solve_anomaly((well, angle, lead), angle, angle - math.pi, angle + math.pi, 1e-6)
 
 
 @helper

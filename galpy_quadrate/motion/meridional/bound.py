@@ -8,10 +8,10 @@ from ...core import Array
 from ...core.field.table import MeridionalTable
 from ...core.integrate.coordinates import cartesian, cylindrical
 from ...core.lazy import lazy
+from ...core.meridional.block import Formula
 from ...core.meridional.formula import ACTIONS, ANGLES, EXTREMES
-from ...core.meridional.orbits import Formula
 from ...core.vector.lanes import WIDTH
-from .section import Kind, Measured, measure_orbits
+from .stepped import Kind, Measured, measure_orbits
 
 __all__ = ["BoundOrbits", "goal_for", "states_on_tori"]
 

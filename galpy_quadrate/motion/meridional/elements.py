@@ -11,8 +11,8 @@ import numpy as np
 from ...core import Array
 from ...core.field.table import MeridionalTable
 from ...core.meridional import passages as at
+from ...core.meridional.block import Formula
 from ...core.meridional.formula import ACTIONS, SHELL_SHARE
-from ...core.meridional.orbits import Formula
 from .curve import Curve
 
 __all__ = ["Fitted", "fitted_elements", "mean_elements"]

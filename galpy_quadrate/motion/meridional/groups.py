@@ -18,8 +18,8 @@ from ..base import in_range_of
 from ..central.motion import ConvergedMotion
 from .bound import BoundOrbits
 from .paths import Paths
-from .section import Kind
 from .sheet import SkimmingOrbits, is_on_sheet
+from .stepped import Kind
 
 __all__ = ["Group", "Stars", "sort_stars"]
 

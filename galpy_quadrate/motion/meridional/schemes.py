@@ -7,10 +7,10 @@ import numpy as np
 
 from ...core import Array
 from ...core.field.table import MeridionalTable
+from ...core.meridional.block import Formula
 from ...core.meridional.formula import ANGLES
-from ...core.meridional.orbits import Formula
 from ..derivatives import Scheme, Solver
-from .section import measure_fixed
+from .stepped import measure_fixed
 
 __all__ = ["difference_schemes"]
 

@@ -15,8 +15,8 @@ from ...core import Array
 from ...core.blocks import run_blocks
 from ...core.field.table import MeridionalTable
 from ...core.lazy import lazy
+from ...core.meridional.block import Formula
 from ...core.meridional.formula import ANGLES
-from ...core.meridional.orbits import Formula
 from ...numerics.differences import finite_differences
 from ..base import Tori, Triple, wrapped
 from ..central.motion import ConvergedMotion
@@ -24,7 +24,7 @@ from ..central.tori import ConvergedTori
 from .bound import goal_for, states_on_tori
 from .motion import MeridionalMotion
 from .paths import Paths
-from .section import PASSAGES, Kind, Section, measure_orbits
+from .stepped import Kind, measure_orbits, measure_section
 
 __all__ = ["MeridionalTori"]
 
@@ -194,8 +194,7 @@ class MeridionalTori(Tori):
         regular = np.isfinite(edges[:, 0])
         if not len(found := np.flatnonzero(regular)):
             return states, regular
-        section = Section(self._table, edges[found], goal_for(self._tolerance))
-        measured = section.measure(PASSAGES[-1])
+        section, measured = measure_section(self._table, edges[found], goal_for(self._tolerance))
         regular[found] = measured.kind < Kind.IRREGULAR
         Or, Op, Oz = (rate[:, None] for rate in (measured.Or, measured.Op, measured.Oz))
         wr, wp, wz = np.moveaxis(angles[found], -1, 0)
