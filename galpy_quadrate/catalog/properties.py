@@ -239,6 +239,6 @@ def _notes(columns: dict[str, Any], thinned: Any, names: Any) -> list[str]:
     ):
         notes.append(
             f"{count} of {len(names)} orbits are resonant or chaotic (not regular): they have no "
-            "true actions, and their extremes are those met in stepping them"
+            "true actions, so theirs are means, and their extremes are those met in stepping them"
         )
     return notes

@@ -17,7 +17,7 @@ class MeridionalMethod(Method):
 
     # Blocks are large, so that a disc's few stepped orbits fill the lanes.
     block_size = light_block_size = 4 * ORBITS_PER_BLOCK
-    # Stepping takes a millisecond, and what it finds only some 300 bytes.
+    # Stepping takes hundreds of microseconds, and what it finds only some 300 bytes.
     most_kept = 250_000
     approximate = True
 

@@ -115,7 +115,7 @@ class SeparableMotion(Motion):
         polar, (time, azimuth) = self._polar, self.radial.start()
         _, period, turn = self.radial.timed_cycle()
         lag = turn * time / period - azimuth  # how far the mean of psi leads the true
-        azimuthal = self._phi - polar.wobble + polar.precession * lag
+        azimuthal = self._phi - polar.phi_lead + polar.precession * lag
         # With no vertical oscillation, count from phi = 0, as galpy does in a spherical potential.
         flat = polar.rate / polar.precession * azimuthal
         vertical = np.where(polar.well.width == 0, flat, polar.angle + polar.rate * lag)

@@ -43,7 +43,7 @@ class PolarMotion:
     action : J_theta.
     rate, precession : the mean gains of the vertical angle and of phi, per unit of psi.
     angle : the vertical angle at the start, counted from the middle of the range on the way up.
-    wobble : how far phi is ahead of its uniform advance at the start.
+    phi_lead : how far phi is ahead of its uniform advance at the start.
     has_frequency : False for an orbit at rest on a crest or in a crease of B.
     error : the relative size of what the series leave out.
     """
@@ -68,7 +68,7 @@ class PolarMotion:
         psi, phi = self._advance(np.c_[half_sine, middle], np.c_[half_cosine, middle])
         self._psi, self._phi = psi[:, :1], phi[:, :1]
         self.angle = self.rate * (psi[:, 0] - psi[:, 1])
-        self.wobble = phi[:, 0] - phi[:, 1] - self.precession * (psi[:, 0] - psi[:, 1])
+        self.phi_lead = phi[:, 0] - phi[:, 1] - self.precession * (psi[:, 0] - psi[:, 1])
 
     @formula
     def after(self, psi: Array) -> tuple[Array, Array, Array, Array]:
