@@ -72,7 +72,13 @@ class Integrator:
     def _in_c(
         self, states: Array, times: Array, tolerance: float, splits: int = 0
     ) -> tuple[Array, Array]:
-        given = np.array(states[:, COLUMNS[4]] if self._planar else states, order="C")
+        given = states.copy()
+        # galpy has no force on the axis itself, so a star there is put just beside it.
+        given[:, 0] = np.where(given[:, 0] == 0, 1e-14 * abs(given[:, 3]), given[:, 0])
+        # A star at rest on the x axis reads the same in Cartesian terms, and the watchdog would not
+        # see it start.
+        given[~given[:, 1:].any(axis=1), 5] = 2 * np.pi
+        given = np.ascontiguousarray(given[:, COLUMNS[4]] if self._planar else given)
         call = _in_plane.integratePlanarOrbit_c if self._planar else _in_space.integrateFullOrbit_c
         options = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
         with Watchdog(given, self._allowance(states, times)) as watchdog:

@@ -131,6 +131,14 @@ def test_an_orbit_that_stalls_galpy_spoils_no_other(in_c, monkeypatch):
     assert list(apsides.outcomes) == [Outcome.HIT_A_CENTRE]
 
 
+def test_galpy_starts_on_the_axis_and_returns_from_the_centre(monkeypatch):
+    monkeypatch.setattr(watchdog, "PATIENCE", 0.02)
+    states = np.array([[0.0, 0.3, 0.0, 0.5, 0.1, 0.0], [1.0, 0, 0, 0, 0, 0], np.zeros(6)])
+    found, outcomes = select_flow(KEPLER, method="integrate").follow(states, np.full((3, 1), 0.2))
+    assert list(outcomes) == [Outcome.FINISHED, Outcome.FINISHED, Outcome.HIT_A_CENTRE]
+    assert_same(found[:2, 0], QuadratedOrbit(Orbit(states[:2]), KEPLER).state(0.2))
+
+
 def test_an_orbit_that_creeps_in_galpy_is_given_up(monkeypatch):
     """It crosses a thin sheet some million times."""
     monkeypatch.setattr(integrator, "_LEAST_SECONDS", 0.05)
