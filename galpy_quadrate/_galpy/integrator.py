@@ -31,6 +31,7 @@ _ACROSS_A_SHEET = 1e-11
 # CPU seconds for one orbit in a few short formulas: so many, and so many more for each time that
 # it could cross its radius. That is some fifty times what it needs. A series is slower by a factor.
 _LEAST_SECONDS, _SECONDS_PER_CROSSING, _COST_OF_A_SERIES = 3.0, 5e-3, 20.0
+_SPEED_AND_RADIUS = np.array([[0.0, 1, 1, 0, 1, 0], [1, 0, 0, 1, 0, 0]]).T  # from squared states
 _MOST_PYTHON_STEPS = 50_000  # a thousand periods or so
 
 
@@ -103,9 +104,8 @@ class Integrator:
         return found, outcomes
 
     def _allowance(self, states: Array, times: Array) -> float:
-        R, vR, vT, z, vz, _ = states.T
-        rate = np.sqrt((1 + vR * vR + vT * vT + vz * vz) / (1e-6 + R * R + z * z))
-        crossings = np.max(abs(times[:, -1] - times[:, 0]) * rate)
+        squares = states * states @ _SPEED_AND_RADIUS + (1.0, 1e-6)
+        crossings = (abs(times[:, -1] - times[:, 0]) * np.sqrt(squares[:, 0] / squares[:, 1])).max()
         cost = sum(_COST_OF_A_SERIES if part.is_series else 1 / 3 for part in self._parts)
         return max(cost, 1.0) * (_LEAST_SECONDS + _SECONDS_PER_CROSSING * crossings)
 

@@ -1,5 +1,7 @@
 """Orbits by galpy's integrator, which takes any force."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._galpy.description import Description
@@ -22,6 +24,28 @@ class GalpyFlow(Flow):
         super().__init__(force)
         self.note, self._tolerance = note, _TOLERANCES[precision]
         self.integrator = Integrator(force.parts, planar)
+
+    def path(self, state: Array) -> Callable[[Array], Array]:
+        """A fit asks for thousands, and the bookkeeping of `follow` would double their cost.
+
+        The azimuth may differ from that of `follow` by a whole turn.
+        """
+        general, pair = super().path(state), np.array([state, state])
+        if self.bodies or self.span != (-np.inf, np.inf) or not np.isfinite(pair).all():
+            return general
+
+        def states_at(times: Array) -> Array:
+            order, legs = np.argsort(times), np.zeros((2, len(times) + 1))
+            rising = times[order]
+            if not (len(times) and -np.inf < rising[0] < 0 < rising[-1] < np.inf):
+                return general(times)
+            legs[0, 1:], legs[1, :0:-1] = np.maximum(rising, 0), np.minimum(rising, 0)
+            ahead, behind = self.integrator(pair, legs, self._tolerance)[0]
+            states = np.empty((len(times), 6))
+            states[order] = np.where(rising[:, None] > 0, ahead[1:], behind[:0:-1])
+            return states
+
+        return states_at
 
     def follow(self, states: Array, times: Array, start: Array | float = 0.0) -> Followed:
         start = (start + np.zeros(len(states)))[:, None]
