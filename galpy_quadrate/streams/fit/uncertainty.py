@@ -141,7 +141,11 @@ class Uncertainty:
         """Of half the cost in the orbit's values, with one scatter multiplied by `factor`."""
         likelihood, values = self._likelihood, self._values.copy()
         values[scatter] *= factor
-        slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
+        if likelihood.track.chaotic:  # Its local slopes are noise, so the known ones are rescaled.
+            slopes, sigmas = self._slopes.copy(), likelihood.sigmas(values)
+            slopes[: len(sigmas)] *= (likelihood.sigmas(self._values) / sigmas)[:, None]
+        else:
+            slopes = jacobian(likelihood.residuals, values, self.indices, likelihood.track)
         return likelihood.residuals(values) @ slopes
 
     def _scatter_error(self, index: int) -> float:

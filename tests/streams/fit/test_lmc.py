@@ -44,6 +44,16 @@ def test_a_spray_weighs_the_lmc_from_beside_an_impossible_mass(stream):
     assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
 
 
+def test_a_fitted_scatter_leaves_the_errors_much_as_they_were(stream):
+    params, pinned = {"halo": 1.2, "lmc": 1.3}, PINNED | {"vlos": 0}
+    models = (
+        StreamModel(stream, point(ORPHAN), magellanic, params, pinned, spray=SPRAY, scatter=scatter)
+        for scatter in ({}, {"lat": 0.2})
+    )
+    plain, scattered = (model.fit(start=model.start).errors["lmc"] for model in models)
+    assert 0.9 < scattered / plain < 1.5
+
+
 def test_a_mass_that_is_refused_acts_as_a_bound(stream):
     def capped(halo, lmc):
         if lmc > 0.8:
