@@ -73,6 +73,8 @@ class Flow(ABC):
 
     # Why this is slower than the flow that was asked for, in a sentence for the user; or empty.
     note = ""
+    # Without these, `jacobians` takes differences, and saves its caller nothing.
+    has_variational_equations = False
 
     def __init__(self, force: Description) -> None:
         self.force = force

@@ -36,6 +36,8 @@ class IntegratedFlow(Flow):
     passes through 1.
     """
 
+    has_variational_equations = True
+
     def __init__(self, force: Description, precision: Precision) -> None:
         super().__init__(force)
         if isinstance(source := field_of(force), str):

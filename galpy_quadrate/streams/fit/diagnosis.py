@@ -12,9 +12,12 @@ from .uncertainty import Uncertainty
 _UNLIKELY = 1e-3
 _OUTLIER = 4.0  # sigma
 _PULLED = 3.0  # sigma
-_SHORT = 0.1  # of a parameter's value
-_RAN_AWAY = 30.0  # times a parameter's starting value
-_NOISY = 0.7  # of an error: half of its square
+# An error below this share of its value is too short for a spray to show any bend in chi^2.
+_SHORT = 0.1
+# A parameter that ends at this many times its starting value has run away.
+_RAN_AWAY = 30.0
+# Sampling noise of this share of an error makes up half of its square.
+_NOISY = 0.7
 
 
 class Diagnosis:

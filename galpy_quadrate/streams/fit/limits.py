@@ -5,11 +5,12 @@ import numpy as np
 from ...core.jit import Array
 from ..tracks import Track
 
-NEARBY = 0.01  # of a parameter's scale
+# By default a refusal is sought within this share of a parameter's scale.
+_NEARBY = 0.01
 _HALVINGS = 16
 
 
-def limits(track: Track, values: Array, distance: float = NEARBY) -> tuple[Array, Array]:
+def limits(track: Track, values: Array, distance: float = _NEARBY) -> tuple[Array, Array]:
     """The lower and upper bounds, drawn in to any refusal within this many scales of `values`.
 
     A descent that only shortened its refused steps would come to a halt against the refusal. With

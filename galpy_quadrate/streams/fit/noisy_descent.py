@@ -18,8 +18,10 @@ from .slopes import Strides, jacobian
 
 # The trust region's half-width, in the parameters' scales.
 _FIRST_RADIUS, _GREATEST_RADIUS, _LEAST_RADIUS = 0.25, 1.0, 1e-3
-_AT_REST = 0.1  # the gain in chi^2, for each parameter, that is not worth another step
-_IDLE_STEPS = 3  # in a row, which gain no more than the noise
+# A gain in chi^2 of this much for each parameter is not worth another step.
+_AT_REST = 0.1
+# The descent also ends after this many steps in a row that gain no more than the noise.
+_IDLE_STEPS = 3
 
 
 def stride_down(

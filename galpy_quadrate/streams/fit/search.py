@@ -19,7 +19,8 @@ _STARTS_EACH_WAY = 3
 _SAME_COST = 1e-2
 # For a chaotic model: the potentials that are tried, and the descents from the best of them.
 _SURVEYED, _DESCENTS = 16, 3
-_SAME_VALLEY = 0.1  # of each parameter's scale
+# Two minima are the same if they are within this share of each parameter's scale.
+_SAME_VALLEY = 0.1
 
 
 def search(likelihood: Likelihood, max_steps: int) -> Minimum:

@@ -21,7 +21,8 @@ Function = Callable[[Array], Array]
 
 # A stride's length in errors: the usual one, and the greatest that noise may call for.
 _SIGMAS, _MOST_SIGMAS = 1.5, 5.0
-_LONGEST = 0.2  # of a parameter's scale
+# No stride is longer than this share of a parameter's scale.
+_LONGEST = 0.2
 
 
 def jacobian(

@@ -9,9 +9,11 @@ from .likelihood import Likelihood
 from .noisy_descent import mean_slopes
 from .slopes import Strides, jacobian
 
-_SINGULAR = 1e-6  # below this, a singular value may be only the noise of the differences
+# A singular value below this may be only the noise of the differences.
+_SINGULAR = 1e-6
 _INVOLVED = 1e-3
-_FLATTEST = 0.01  # so that the scatters widen an error at most tenfold
+# This floor on the curvature lets the scatters widen an error at most tenfold.
+_FLATTEST = 0.01
 
 
 class Uncertainty:

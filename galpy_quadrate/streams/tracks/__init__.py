@@ -23,10 +23,14 @@ class Track(Protocol):
     parameters: Parameters
     galaxy: Galaxy
     name: str
-    step: float  # for differences, as a fraction of a parameter's scale
-    rippled: bool  # by random draws, on scales below the parameters' errors
-    chaotic: bool  # its particles pass moving bodies, which makes it noisy on every scale
-    tolerance: float  # the relative gain in chi^2 at which a descent may rest
+    # The step of a difference is this share of a parameter's scale.
+    step: float
+    # Random draws ripple a spray, on scales below the parameters' errors.
+    rippled: bool
+    # A spray whose particles pass moving bodies is noisy on every scale.
+    chaotic: bool
+    # A descent may rest when its relative gain in chi^2 falls below this.
+    tolerance: float
 
     @property
     def remedy(self) -> str:

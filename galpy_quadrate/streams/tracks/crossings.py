@@ -2,7 +2,7 @@
 
 The orbit is followed both ways from t = 0 for as long as its longitude keeps its direction. A
 longitude beyond that is given the orbit's last point and a shortfall, so that nothing jumps when
-it slips out of reach.
+the orbit just fails to cross it.
 """
 
 import math
@@ -15,7 +15,8 @@ from .sky import POSITION
 TIME, SHORTFALL, EARLIEST, LATEST, ACCELERATION = 0, 1, 2, 3, 4
 FOUND_COLUMNS = 7
 
-_LONGEST_STEP = 0.4  # of the distance from the Galactic centre, or from the frame's axis
+# A step covers at most this share of the distance from the Galactic centre or the frame's axis.
+_LONGEST_STEP = 0.4
 _NEW_STEPS = 12
 _SETTLED = 1e-7  # Newton's next change would be its square.
 _BELOW_ONE = 1 - 1e-15  # A fraction of 1 stands for no turn.

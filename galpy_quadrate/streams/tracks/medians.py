@@ -17,9 +17,12 @@ COUNT, LONGITUDE, VALUE = range(3)
 SCRATCH_ROWS = 5
 _LON, _FORWARD, _MEMBER, _WEIGHT, _SAMPLE = range(SCRATCH_ROWS)
 
-_EDGE = 0.5  # how far a window's edge extends either way, in half-widths
-_SOFTENING = 0.25  # s, in standard deviations
-_BACKWARD = 0.3  # the cosine of the angle to falling longitude at which a particle counts nothing
+# A window's edge extends this many half-widths either way.
+_EDGE = 0.5
+# The softening s is this many standard deviations.
+_SOFTENING = 0.25
+# A particle counts for nothing once its motion has this cosine to the wrong way in longitude.
+_BACKWARD = 0.3
 
 
 @helper

@@ -20,7 +20,8 @@ _STEPS = 4 * np.sinh(np.arange(-32, 33) / 32)
 _MOST_REFINEMENTS = 40
 _MOST_NEW_TIMES = 400
 _MOST_CORRECTIONS = 8
-_SETTLED = 1e-5  # the last correction is good to about a thousandth of this
+# The corrections end with one this small, which is itself good to about a thousandth.
+_SETTLED = 1e-5
 _SHORT_BY_A_SIGMA = math.radians(0.5)  # Falling this short of a longitude costs one sigma.
 
 
@@ -82,9 +83,8 @@ class OrbitTrack:
         measured = np.empty(len(index))
         sky.observe(points, index, observables.rows, sun, measured)
         shortfalls, times = found[:, crossings.SHORTFALL], found[:, crossings.TIME]
-        return Prediction(
-            measured, (shortfalls / _SHORT_BY_A_SIGMA)[index], (times * self.galaxy.gyr)[index]
-        )
+        penalties = shortfalls / _SHORT_BY_A_SIGMA
+        return Prediction(measured, penalties[index], (times * self.galaxy.gyr)[index])
 
     @np.errstate(all="ignore")
     def near(self, values: Array, observables: sky.Observables) -> Self:
@@ -96,7 +96,7 @@ class OrbitTrack:
             return self
         flow, sun, state = self.launch(values)
         last, own = self._last, self.parameters.of_potential
-        if type(flow).jacobians is Flow.jacobians:
+        if not flow.has_variational_equations:
             return self
         if last is None or last.observables is not observables or (last.values != values).any():
             last = self._cross(values, observables)
@@ -104,6 +104,8 @@ class OrbitTrack:
             return self
         times = last.found[:, crossings.TIME]
         states, slopes = flow.path(state)(times), flow.jacobians(state[None], times[None])[0]
+        if not np.isfinite(slopes).all():
+            return self
         origin = last.points - sky.points_of(states, sun)
 
         def linearised(moved: Array) -> _Crossed | None:

@@ -22,11 +22,16 @@ from .parameters import Parameters
 from .shedding import Particles
 
 _DEFAULTS = SPRAY_DEFAULTS | {"particles": 8192, "seed": 0, "bin_width": None}
-_ENOUGH = 4.0  # particles in a window, below which the spray is said not to reach it
-_UNREACHED = 2.0  # sigmas, for a datum in an empty window: it urges a fit, but cannot bend it
-_WIDE_STEP = 0.01  # of a parameter's scale, which passes over single deflections
-_SEARCHING = 2048  # particles
-_REDRAWS = 8  # which measure the sampling noise to a quarter of itself
+# With fewer particles than this in a window, the spray is said to fall short of it.
+_ENOUGH = 4.0
+# A datum in an empty window costs this many sigmas, which urges a fit but cannot bend it.
+_UNREACHED = 2.0
+# A difference over this share of a parameter's scale passes over single deflections.
+_WIDE_STEP = 0.01
+# This many particles are enough to find the right valley of chi^2.
+_SEARCHING = 2048
+# This many other draws measure the sampling noise to a quarter of itself.
+_REDRAWS = 8
 
 
 def spray_settings(given: Any) -> dict[str, Any]:

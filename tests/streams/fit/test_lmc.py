@@ -41,7 +41,9 @@ def test_a_spray_weighs_the_lmc_from_beside_an_impossible_mass(stream):
     assert 2 * model.log_probability(fit.vector) - sum(ends) > 9
     assert fit.errors["lmc"] < 0.15
     assert model.log_probability([100.0, 0.1]) == -np.inf
-    assert str(pickle.loads(pickle.dumps(fit))) == str(fit)
+    stored = pickle.dumps(fit)
+    assert str(pickle.loads(stored)) == str(fit)
+    assert b"streams.tracks" not in stored  # It holds the arguments, and no working parts.
 
 
 def test_a_fitted_scatter_leaves_the_errors_much_as_they_were(stream):
