@@ -82,7 +82,7 @@ class Integrator:
         given = np.ascontiguousarray(given[:, COLUMNS[4]] if self._planar else given)
         call = _in_plane.integratePlanarOrbit_c if self._planar else _in_space.integrateFullOrbit_c
         options = {"rtol": tolerance, "atol": tolerance, "progressbar": False}
-        with Watchdog(given, self._allowance(states, times)) as watchdog:
+        with Watchdog(given, lambda: self._allowance(states, times)) as watchdog:
             try:
                 found, failed = call(self._pot, given, times, "dop853_c", **options)
             except KeyboardInterrupt as interrupt:

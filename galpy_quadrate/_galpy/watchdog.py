@@ -10,6 +10,7 @@ import ctypes
 import os
 import threading
 import time
+from collections.abc import Callable
 from importlib import import_module
 from typing import Self
 
@@ -39,16 +40,16 @@ class Watchdog:
     """Stands over one call, which must be made `quietly`, so that there is one at a time.
 
     galpy keeps each orbit's latest state in its row of `states`, which shows its progress. One
-    orbit may take `allowance` seconds of CPU time. `ended` counts those that were given up, and
-    `overran` says whether any was still moving. The thread outlasts a call by one poll, since a fit
-    makes many short ones.
+    orbit may take `allowance()` seconds of CPU time, which most calls are too short to need.
+    `ended` counts those that were given up, and `overran` says whether any was still moving. The
+    thread outlasts a call by one poll, since a fit makes many short ones.
     """
 
     _current: "Watchdog | None" = None
     _running = False
     _lock = threading.Lock()
 
-    def __init__(self, states: Array, allowance: float) -> None:
+    def __init__(self, states: Array, allowance: Callable[[], float]) -> None:
         self.ended, self.overran, self._allowance = 0, False, allowance
         self._states, self._first, self._seen, self._begun = states, states.copy(), states.copy(), 0
         # The clocks start with the first orbit, since galpy may be slow to read the potential.
@@ -74,7 +75,7 @@ class Watchdog:
             self._seen, self._last_step = seen, now
         if (begun := int((seen != self._first).any(axis=1).sum())) > self._begun:
             self._begun, self._last_start = begun, now
-        overran = now - self._last_start > self._allowance
+        overran = now - self._last_start > self._allowance()
         if overran or now - self._last_step > PATIENCE:
             self.ended, self.overran, _flag.value = self.ended + 1, self.overran or overran, 1
             self._last_step = self._last_start = now
