@@ -92,7 +92,7 @@ def setting_up():
 
         theirs = staeckel(pot)
         yield row(
-            f"A new {name} and 2000 stars",
+            f"{name} with new masses, and 2000 stars",
             (first_answer, 1),
             (lambda theirs=theirs: theirs(*THIN[:5, :2000]), 1),
             turns=3,
@@ -109,12 +109,7 @@ def large_batches():
     print(f"\nTwo threads gain {np.median(times[:, 0] / times[:, 1]):.2f}x on a survey,")
     print(f"and take {duration(np.median(times[:, 1]))} for a million of its stars.")
 
-    with open("/proc/self/clear_refs", "w") as peak:
-        peak.write("5")
-    before = megabytes("VmRSS")
-    output = sum(action.nbytes for action in finder(*columns)) / 1e6
-    extra = max(megabytes("VmHWM") - before - output, 0)
-    print(f"That needs {extra:.0f} MB beyond the output, and {megabytes('VmHWM'):.0f} MB in all.")
+    print(f"The whole process has needed at most {megabytes('VmHWM'):.0f} MB.")
 
     sent, halo = [], stars("halo", 100_000).T
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it

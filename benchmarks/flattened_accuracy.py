@@ -16,8 +16,10 @@ from astropy.table import Table
 from galpy import actionAngle as aA
 from galpy import potential as gp
 from galpy.orbit import Orbit
+from galpy.potential import mwpotentials
 from harness import oracles, print_machine, print_table, seconds
 from matplotlib.figure import Figure
+from populations import stars
 
 from galpy_quadrate import QuadratedOrbit, actionAngleQuadrate, actionAngleQuadrateInverse
 
@@ -79,6 +81,20 @@ def accuracy(rows):
     ]
 
 
+def eccentric(name, pot, count):
+    """The shares of eccentric orbits whose actions miss the means along galpy's integrations."""
+    states = stars("eccentric", count)
+    means = np.transpose([oracles.mean_actions(state, pot, 0.4) for state in states])
+    again = np.transpose([oracles.mean_actions(state * (1 + 1e-6), pot, 0.4) for state in states])
+    finders = [actionAngleQuadrate(pot=pot, tolerance=tolerance) for tolerance in (1e-2, np.inf)]
+    finders.append(aA.actionAngleStaeckel(pot=pot, delta=0.4, c=True))
+    cells = []
+    for found in (*(finder(*states.T[:5], use_physical=False)[::2] for finder in finders), again):
+        factors = np.exp(np.abs(np.log(np.array(found) / means)).max(axis=0))
+        cells.append(" / ".join(f"{np.mean(~(factors < limit)):.1%}" for limit in (1.5, 3)))
+    return [name, str(count), *cells]
+
+
 def draw(table, path):
     figure = Figure(figsize=(10, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -116,6 +132,12 @@ if __name__ == "__main__":
     header += ["Within `error()`", "Round trip"]
     groups = table.group_by(["potential", "sample"]).groups
     print_table("At the default tolerance", header, [accuracy(rows) for rows in groups])
+    header = ["Potential", "Orbits", "Default", "`tolerance=inf`", "galpy Staeckel", "Chaos alone"]
+    rows = [
+        eccentric("MWPotential2014", MW, 1000),
+        eccentric("McMillan17", mwpotentials.McMillan17, 300),
+    ]
+    print_table("Eccentric orbits: off by over 1.5 times / 3 times", header, rows)
     if arguments.plot:
         with warnings.catch_warnings(action="ignore"):  # galpy's, about its isochrone fit
             draw(table, arguments.plot)
