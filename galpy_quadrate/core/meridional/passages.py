@@ -62,10 +62,10 @@ class Passages:
     def keep(self, chosen: Any) -> None:
         self._orbits.keep(chosen)
 
-    def next(self, wanted: int) -> Array:
-        """(orbits, wanted, PASSAGE_FIELDS); NaN for those that are not met."""
+    def next(self, wanted: int, most_turns: float = math.inf) -> Array:
+        """(orbits, wanted, PASSAGE_FIELDS); NaN for those not met before u has turned so often."""
         passages = np.full((len(self._orbits), wanted, PASSAGE_FIELDS), np.nan)
-        arguments = *self._options, wanted, passages.reshape(-1, PASSAGE_FIELDS)
+        arguments = *self._options, most_turns, wanted, passages.reshape(-1, PASSAGE_FIELDS)
         self._orbits.run(_record_passages, arguments, wanted * _ATTEMPTS_PER_PASSAGE)
         return passages
 
@@ -82,7 +82,7 @@ class Passages:
 
 @task
 def _record_passages(field: FieldArrays, step: layout.Step, accepted: Mask, arguments: Any) -> Mask:
-    last_event, with_oscillations, wanted, passages = arguments
+    last_event, with_oscillations, most_turns, wanted, passages = arguments
     orbit, event, totals = step.start, step.event, step.start[_TOTALS:]
     for kind in range(last_event + 1):
         met, s = find_event(field, step, accepted, kind)
@@ -100,7 +100,7 @@ def _record_passages(field: FieldArrays, step: layout.Step, accepted: Mask, argu
     totals[AZIMUTH] = where(accepted, _azimuth(step, step.end), totals[AZIMUTH])
     if with_oscillations:
         _tally_oscillations(step, accepted)
-    return orbit[FOUND] >= wanted
+    return (orbit[FOUND] >= wanted) | ((totals[U_TURNS] >= most_turns) & (orbit[FOUND] > 1.0))
 
 
 @helper

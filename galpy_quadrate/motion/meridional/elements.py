@@ -20,8 +20,8 @@ __all__ = ["Fitted", "fitted_elements", "mean_elements"]
 # The weights in a fit's error: of its standard errors, of the scatter about the curve, and of the
 # steps' tolerance. benchmarks/calibrate.py finds them.
 STANDARD_WEIGHT, SCATTER_WEIGHT, STEP_WEIGHT = 12.0, 1.4, 0.07
-# Means are taken over the next 48 vertical periods, about a Hubble time near the Sun.
-_MEAN_PASSAGES, _MEAN_TOLERANCE = 96, 3e-5
+# Means are taken over the next forty radial periods, which near the Sun is some 6 Gyr.
+_MEAN_PERIODS, _MOST_PASSAGES, _MEAN_TOLERANCE = 40, 320, 1e-5
 
 
 class Fitted(NamedTuple):
@@ -58,13 +58,16 @@ def mean_elements(table: MeridionalTable, states: Array) -> Array:
     """Those of any orbit, by equation 15. The angles are only rough."""
     delta2 = np.nan_to_num(Formula(table, states, ACTIONS)["delta2"])
     orbits = at.Passages(table, states, _MEAN_TOLERANCE, delta2=delta2, with_extremes=False)
-    passages = orbits.next(_MEAN_PASSAGES + 1)
+    passages = orbits.next(_MOST_PASSAGES, 2.0 * (_MEAN_PERIODS + 1))
     first, radii = passages[:, 0].T, passages[..., at.RADIUS]
-    gains = (passages[:, -1].T - first)[at.TIME :] / _MEAN_PASSAGES
+    last = np.isfinite(radii).sum(axis=1) - 1
+    gains = (passages[np.arange(len(last)), last].T - first)[at.TIME :] / last
+    gains[:, orbits.lost()] = np.nan
     interval, advance, action, along_u, along_v, turns = gains
     # The whole integral is known better than its shares are.
     along_u, along_v = np.array([along_u, along_v]) * action / (along_u + along_v)
-    outward = np.nan_to_num((first[at.RADIUS] - radii.min(axis=1)) / np.ptp(radii, axis=1))
+    inner, outer = np.fmin.reduce(radii, axis=1), np.fmax.reduce(radii, axis=1)
+    outward = np.nan_to_num((first[at.RADIUS] - inner) / (outer - inner))
     phase = np.copysign(np.arccos(1 - 2 * outward), first[at.V_R])
     slopes, levels = (np.pi * turns, interval, advance), (phase, first[at.TIME], first[at.AZIMUTH])
     rates, angles = _rates_and_angles(np.array(slopes), np.array(levels), first[at.V_Z])
