@@ -157,8 +157,8 @@ def choices(samples):
         errors, mistaken, passages, orbits = [], [], [], 0
         real = section.Passages.next
 
-        def counted(self, wanted, real=real, passages=passages):
-            passages.append((found := real(self, wanted))[..., 0].size)
+        def counted(self, *arguments, real=real, passages=passages):
+            passages.append(np.isfinite((found := real(self, *arguments))[..., 0]).sum())
             return found
 
         with (

@@ -60,11 +60,11 @@ class Symmetries(ABC):
 
     def _require_conservative(self) -> None:
         # galpy counts every moving frame as dissipative, so these are named first.
-        if any(symmetry.is_satellite_term(part) for part in self.parts):
-            raise ValueError(
-                "A Galaxy with moving satellites is time-dependent, so orbits in it have no fixed "
-                "formula. Use the static part (`galaxy.host` of with_lmc), or Orbit.integrate."
-            )
+        _refuse(
+            [part for part in self.parts if symmetry.is_satellite_term(part)],
+            "is time-dependent, so orbits in it have no fixed formula. Use the static part "
+            "(`galaxy.host` of with_lmc), or Orbit.integrate.",
+        )
         for part in self.parts:
             if getattr(part.pot, "isDissipative", False):
                 raise ValueError(
@@ -122,4 +122,5 @@ class Symmetries(ABC):
 
 def _refuse(culprits: list[Part], reason: str) -> None:
     if culprits:
-        raise ValueError(f"{' and '.join(dict.fromkeys(part.name for part in culprits))} {reason}")
+        names = dict.fromkeys(part.name for part in culprits)
+        raise ValueError(f"{'The sum of ' * (len(names) > 1)}{' and '.join(names)} {reason}")
