@@ -92,7 +92,7 @@ def is_static(part: Part) -> bool:
 def is_satellite_term(part: Part) -> bool:
     """Whether it is a moving body, or the fall of the frame towards one."""
     if isinstance(part.pot, gp.NonInertialFrameForce):
-        return bool(part.pot.isConservative)
+        return not part.pot._rot_acc
     return isinstance(part.pot, gp.MovingObjectPotential)
 
 

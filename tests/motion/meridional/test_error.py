@@ -1,5 +1,6 @@
 """error() against integrations in galpy's axisymmetric classes, at 1e-4 to 1e3 of their scale."""
 
+import galpy
 import numpy as np
 import pytest
 from galpy import potential as gp
@@ -126,6 +127,8 @@ def excesses(pot, state, periods):
 @pytest.mark.filterwarnings("ignore:::galpy")
 @pytest.mark.parametrize("name", MAKERS)
 def test_no_orbit_is_much_worse_than_it_says(name):
+    if "Burkert" in name and galpy.__version__ == "1.12.0":
+        pytest.skip("this galpy's integrator stalls near the centre of a Burkert halo")
     pot, rng = MAKERS[name](), np.random.default_rng(list(MAKERS).index(name))
     checks = [excesses(pot, state, 30) for state in random_stars(pot, 4, rng)]
     assert any(checks)
