@@ -31,6 +31,7 @@ _PLANAR_VIEWS = (planarPotentialFromRZPotential, planarPotentialFromFullPotentia
 _FORMULAS = frozenset(("_evaluate", "_Rforce", "_zforce", "_phitorque", "_revaluate", "_rforce"))
 # A class may define these without touching the forces. galpy makes such classes for its wrappers.
 _HARMLESS = {"__init__", "__repr__", "__reduce__", "__dict__", "__weakref__", "normalize"}
+_SUMS_ASK_IF_CONSERVATIVE = hasattr(gp.Potential(), "isConservative")
 
 
 def as_potential(pot: Any) -> Any:
@@ -63,6 +64,10 @@ def terms(pot: Any, amplitude: float = 1.0) -> list[tuple[float, Any]]:
 def summed(pairs: Iterable[tuple[float, Any]], planar: bool = False) -> Any:
     """The inverse of `terms`, with each amplitude inside its term, where galpy cannot drop it."""
     parts = [pot if amplitude == 1 else pot * float(amplitude) for amplitude, pot in pairs]
+    for part in parts:
+        # A potential that was pickled under galpy 1.12.0 lacks this, which later sums require.
+        if _SUMS_ASK_IF_CONSERVATIVE and not hasattr(part, "isConservative"):
+            part.isConservative = not getattr(part, "isDissipative", False)
     if planar:
         parts = [part if part.dim == 2 else part.toPlanar() for part in parts]
     try:
