@@ -27,16 +27,20 @@ def keep_small(path):
     )
 
 
-def main(components):
+def redraw(page, data, name, *commands):
+    """Keep what a page's examples draw, given its data under that name, and what commands draw."""
     matplotlib.use("agg")
-    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.S)
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.S)
+    data = Path(data).resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        shutil.copy(components, "nidever2008_msfinal3.txt")
+        shutil.copy(data, name)
         exec("\n".join(blocks), {})
-        command(["orbits", "Pal5", "M71", "NGC6528", "--flattened", "--plot", "catalog-orbits.png"])
+        for arguments in commands:
+            command(arguments)
         for path in Path().glob("*.png"):
             keep_small(path)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    clusters = ["orbits", "Pal5", "M71", "NGC6528", "--flattened", "--plot", "catalog-orbits.png"]
+    redraw("tutorial.md", sys.argv[1], "nidever2008_msfinal3.txt", clusters)

@@ -24,6 +24,7 @@ __all__ = [
     "Snapshot",
     "Tori",
     "Triple",
+    "centred",
     "in_range_of",
     "wrapped",
 ]
@@ -40,6 +41,11 @@ def wrapped(angle: Array) -> Array:
     """Into [0, 2 pi)."""
     angle = angle % (2 * np.pi)
     return np.where(angle == 2 * np.pi, 0.0, angle)
+
+
+def centred(angle: Array) -> Array:
+    """Into [-pi, pi)."""
+    return wrapped(angle + np.pi) - np.pi
 
 
 def in_range_of(given: Array, phi: Array) -> Array:

@@ -14,14 +14,13 @@ import numpy as np
 from ..core.blocks import run_blocks
 from ..core.jit import Array
 from ..numerics.differences import finite_differences
-from .base import Method, wrapped
+from .base import Method, centred, wrapped
 
 __all__ = [
     "LocalMap",
     "Scheme",
     "Solver",
     "by_schemes",
-    "centred",
     "coordinate_scales",
     "linearize",
     "schemes_of",
@@ -210,8 +209,8 @@ def _differenced(scheme: Scheme, states: Array) -> LocalMap:
     # In units of the state's own action, every bracket is a pure number of order one.
     action = scales[:, 0] * scales[:, 1]
     units = action[:, None, None] ** np.array([0.5, 0, 0.5, 0.5, 1, 0.5])[:, None]
-    brackets = action[:, None, None] * _state_brackets(states)
-    rows, error = _made_canonical(slopes[:, :6] / units, brackets)
+    brackets = _state_brackets(states)
+    rows, error = _made_canonical(slopes[:, :6] / units, action[:, None, None] * brackets)
     rows *= units
 
     sine, cosine = values[:, [0, 2], None], values[:, [3, 5], None]
@@ -224,7 +223,7 @@ def _differenced(scheme: Scheme, states: Array) -> LocalMap:
     error = error + noise * np.sqrt(action / twice.min(axis=(1, 2)))
 
     # The bracket of an angle with any function is that function's derivative by the action.
-    hessian = -slopes[:, 6:] @ _state_brackets(states) @ jacobian[:, 3:].swapaxes(1, 2)
+    hessian = -slopes[:, 6:] @ brackets @ jacobian[:, 3:].swapaxes(1, 2)
     (jr, jz), (wr, wz) = twice[..., 0].T / 2, np.arctan2(sine, cosine)[..., 0].T
     angles = wrapped(np.array([wr, values[:, 1] + states[:, 5], wz]))
     values = np.transpose([jr, values[:, 4], jz, *values[:, 6:].T, *angles])
@@ -260,8 +259,3 @@ def symmetric(matrices: Array) -> Array:
 
 def _sense(lz: Array) -> Array:
     return np.where(lz < 0, -1.0, 1.0)
-
-
-def centred(angle: Array) -> Array:
-    """Into [-pi, pi)."""
-    return wrapped(angle + np.pi) - np.pi

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.jit import Array
-from .base import Method, wrapped
+from .base import Method, centred, wrapped
 from .batch import Broadcast, find_on_tori
 from .derivatives import (
     LocalMap,
     by_schemes,
-    centred,
     coordinate_scales,
     linearize,
     schemes_of,

@@ -12,7 +12,7 @@ from numpy.polynomial.chebyshev import cheb2poly, chebpts1, chebpts2, chebvander
 
 from ..field.lookup import LEAST_R2, field_at, locate, potential_in
 from ..jit import Array, helper, inlined
-from ..vector.elementary import clipped, exp, log_parts
+from ..vector.elementary import clipped, exp, log
 from ..vector.lanes import WIDTH, Lanes, first, larger, smaller, spread, sqrt, where, with_sign
 from ..vector.records import Rows
 from .algebra import transform
@@ -88,8 +88,8 @@ def choose_coordinates(cells: Array, torus: Torus, work: Workspace) -> None:
             inner, outer = inner - torus.offset, outer - torus.offset
             _improve_focal_length(cells, torus, work, inner, outer)
             _place(torus, star)
-            work.x_low = _half_log(larger(inner, 0.0) + torus.offset)
-            work.x_high = _half_log(outer + torus.offset)
+            work.x_low = 0.5 * log(larger(inner, 0.0) + torus.offset)
+            work.x_high = 0.5 * log(outer + torus.offset)
 
     # The averaged potential's turning points, and the orbit's corners, lie a little further out.
     margin = MARGINS[0] + MARGINS[1] * 0.5 * (work.x_high - work.x_low) + MARGINS[2] * work.y_high
@@ -100,15 +100,9 @@ def choose_coordinates(cells: Array, torus: Torus, work: Workspace) -> None:
 
 
 @inlined
-def _half_log(w: Lanes) -> Lanes:
-    high, low = log_parts(w)
-    return 0.5 * (high + low) + 0.0 * w
-
-
-@inlined
 def _least_x(torus: Torus) -> Lanes:
     """The axis, or in oblate coordinates a little outside the focal ring."""
-    return _half_log(larger(larger(torus.offset, -1.05 * torus.delta2), LEAST_R2))
+    return 0.5 * log(larger(larger(torus.offset, -1.05 * torus.delta2), LEAST_R2))
 
 
 @helper
@@ -123,7 +117,7 @@ def _place(torus: Torus, star: Star) -> None:
     along, across = sqrt((a + delta2) * b), with_sign(sqrt(a * y), star.z)
     pu, pv = along * star.v_r + across * star.v_z, along * star.v_z - across * star.v_r
     star.w, star.y, star.rising = a + torus.offset, y, pv
-    star.x = _half_log(star.w)
+    star.x = 0.5 * log(star.w)
     star.x_rate = sqrt(a * (a + delta2)) * pu / star.w
     star.y_rate = 2.0 * with_sign(sqrt(y * b), star.z) * pv
     star.x_kinetic = 0.5 * (pu * pu + delta2 * b * star.v_t * star.v_t)

@@ -15,8 +15,8 @@ the standard errors show what the passages leave open, such as a gap beside a re
 
 import math
 
-from ..jit import Array, helper, inlined, kernel
-from ..vector.elementary import atan2, log_parts, sincos
+from ..jit import Array, helper, kernel
+from ..vector.elementary import atan2, centred, log, sincos
 from ..vector.lanes import (
     WIDTH,
     Lanes,
@@ -105,12 +105,6 @@ def fit_curves(passages: Array, penalties: Array, curves: Array, memory: Array) 
 
 
 @helper
-def _log(x: Lanes) -> Lanes:
-    high, low = log_parts(x)
-    return high + low + 0.0 * x
-
-
-@helper
 def _to_polar(work: CurveWorkspace, size: int, curve: FittedCurve) -> None:
     """Replace what is given by what is made of it. The angle counts from the curve's inner end.
 
@@ -128,10 +122,10 @@ def _to_polar(work: CurveWorkspace, size: int, curve: FittedCurve) -> None:
     for n in range(size):
         point = work.points[n * _FIELDS :]
         root = sqrt(point[RADIUS])
-        point[_COS], point[_SIN] = 2.0 * _log(root + core), point[V_R] * root * (root + core)
-        point[_UPWARD] = _log(abs(point[V_Z])) + point[_COS]
+        point[_COS], point[_SIN] = 2.0 * log(root + core), point[V_R] * root * (root + core)
+        point[_UPWARD] = log(abs(point[V_Z])) + point[_COS]
         strongest = larger(abs(point[_SIN]), strongest)
-    low, high = _log(sqrt(least) + core), _log(sqrt(most) + core)
+    low, high = log(sqrt(least) + core), log(sqrt(most) + core)
     curve.middle, curve.aspect = low + high, sqrt((high - low) / strongest)
     for n in range(size):
         point = work.points[n * _FIELDS :]
@@ -145,11 +139,6 @@ def _to_polar(work: CurveWorkspace, size: int, curve: FittedCurve) -> None:
         )
         point[_NUMBER], point[_ONE], point[_AREA] = n - 0.5 * (size - 1), 1.0, 0.5 * rho2
         point[_COS], point[_SIN] = along / sqrt(rho2), across / sqrt(rho2)
-
-
-@inlined
-def _wrapped(angle: Lanes) -> Lanes:
-    return angle - _TURN * nearest(angle * (1 / _TURN))
 
 
 @helper
@@ -171,7 +160,7 @@ def _unwrap(work: CurveWorkspace, size: int) -> None:
     # orbit is a tube about the long axis of a prolate potential.
     advance = abs(points[(size - 1) * _FIELDS + _AZIMUTH] - points[_AZIMUTH]) / (size - 1.0)
     expected, turns = larger(1.5 * advance, math.pi), spread(0.0)
-    expected += _wrapped(atan2(across, along) - expected)
+    expected += centred(atan2(across, along) - expected)
     for n in range(1, size):
         gain = points[n * _FIELDS + _RANK] - points[(n - 1) * _FIELDS + _RANK]
         turns += nearest((expected - gain) * (1 / _TURN))

@@ -3,14 +3,13 @@
 import math
 
 from ..jit import Array, helper, kernel
-from ..vector.elementary import exp, sincos
+from ..vector.elementary import centred, exp, sincos
 from ..vector.lanes import (
     WIDTH,
     Lanes,
     first,
     larger,
     load,
-    nearest,
     spread,
     sqrt,
     store,
@@ -22,7 +21,6 @@ from .layout import X_TERMS, Y_TERMS, Torus, Well, Workspace, torus_at, workspac
 from .perturbation import map_angles, set_angles
 from .wells import anomaly_at, expand, periodic_parts, solve_radial, solve_vertical, vertical_place
 
-_TURN = 2 * math.pi
 _SETTLED = 1e-7  # of a radian in the radial angle
 
 
@@ -33,17 +31,12 @@ def place_on_tori(tori: Array, angles: Array, states: Array, memory: Array) -> N
     for point in range(len(tori) * points):
         torus = torus_at(tori, point // points)
         radial, vertical = load(angles, 3 * point * WIDTH), load(angles, (3 * point + 2) * WIDTH)
-        radial, vertical = _wrapped(radial), _wrapped(vertical)
+        radial, vertical = centred(radial), centred(vertical)
         x_anomaly, y_anomaly, azimuth = _solve(torus, work, radial, vertical)
         state = _state(torus, work, x_anomaly, y_anomaly)
         for n in range(5):
             store(states, (6 * point + n) * WIDTH, state[n])
         store(states, (6 * point + 5) * WIDTH, load(angles, (3 * point + 1) * WIDTH) + azimuth)
-
-
-@helper
-def _wrapped(angle: Lanes) -> Lanes:
-    return angle - _TURN * nearest(angle * (1 / _TURN))
 
 
 @helper

@@ -73,6 +73,19 @@ def log_parts(x: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inlined
+def log(x: Lanes) -> Lanes:
+    """NaN stays NaN."""
+    high, low = log_parts(x)
+    return high + low + 0.0 * x
+
+
+@inlined
+def centred(angle: Lanes) -> Lanes:
+    """Into [-pi, pi]."""
+    return angle - math.tau * nearest(angle * (1 / math.tau))
+
+
+@inlined
 def sincos(x: Lanes) -> tuple[Lanes, Lanes]:
     quarters = nearest(x * (2 / math.pi))
     rest = (x - quarters * _HALF_PI_HIGH) - quarters * _HALF_PI_LOW

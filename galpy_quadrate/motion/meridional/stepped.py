@@ -16,6 +16,7 @@ from ...core.field.table import MeridionalTable
 from ...core.meridional import passages as at
 from ...core.meridional.curve_fit import MOST_HARMONICS
 from ...core.meridional.formula import SHELL_SHARE
+from ..base import centred
 from .elements import mean_elements
 from .section import Section
 
@@ -188,7 +189,7 @@ def _difference(first: Array, second: Array) -> Array:
     """The greatest between two sets of elements: relative, or for the angles in radians."""
     jr, jz, Or, Op, Oz = np.abs(second[:5])
     scales = np.array([jr + SHELL_SHARE * jz, jz, Or, np.maximum(Op, 1e-3 * Oz), Oz])
-    turns = np.abs(np.angle(np.exp(1j * (first[5:] - second[5:]))))
+    turns = np.abs(centred(first[5:] - second[5:]))
     return np.vstack([np.abs(first[:5] - second[:5]) / scales, turns]).max(axis=0)
 
 
