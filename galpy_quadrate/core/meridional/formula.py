@@ -48,7 +48,7 @@ SHELL_SHARE = 1e-3
 # The weights in the error (equation 11): of the second order in the actions, the highest harmonics,
 # the second order in the frequencies, and each quadrature's tail. benchmarks/calibrate.py fits
 # them. The tails' weights are rounded well up, since few orbits constrain them.
-ERROR_WEIGHTS = 0.03, 0.75, 0.14, 1000.0, 5.0
+ERROR_WEIGHTS = 0.028, 0.5, 0.12, 1000.0, 5.0
 # At this error the first-order terms do more harm than good. They are then dropped, which leaves
 # the Staeckel fudge (Binney 2012), and no digit is promised.
 _DIVERGED = 0.9

@@ -38,6 +38,8 @@ IRREGULAR_SCATTER = dict.fromkeys(PASSAGES, 0.013) | {24: 0.2, 48: 0.04}
 # hug a curve, whose actions are better than the means of equation 15.
 _WORST_REGULAR, _NEARLY_REGULAR = 2e-2, 0.15
 _LEAST_FOR_EXTREMES = 96
+# A fit's error decides when to stop, so it covers nearly every orbit. This share of it is reported.
+_REPORTED = 0.5
 _BOTH_WAYS = 2  # The inverse errs as much again.
 # A curve narrower than this in ln R is lost in the steps' errors.
 _NARROWEST = 2e-4
@@ -175,7 +177,8 @@ def _measure(
             *extremes, error = section.extremes(regular)
             kind = np.fmax(out[_KIND, todo], found[_KIND])
             # The longer run also shows how good the settled elements are.
-            known = found[_ERROR] + _BOTH_WAYS * _difference(out[:_ERROR, todo], found[:_ERROR])
+            change = _difference(out[:_ERROR, todo], found[:_ERROR])
+            known = _REPORTED * found[_ERROR] + _BOTH_WAYS * change
             known = np.where(kind == Kind.IRREGULAR, _ERRORS[Kind.IRREGULAR], known)
             out[_EXTREMES:, todo] = *extremes, np.fmax(known, error), kind
             done = narrow | (regular & (error <= goal))
